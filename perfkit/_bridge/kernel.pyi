@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Kernel:
+    def __call__(self) -> None: ...
+    def run_unless(self, stop: NDArray[np.int64] | memoryview) -> None: ...

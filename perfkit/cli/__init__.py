@@ -1,0 +1,76 @@
+"""The `perfkit` command. Each subcommand is a module with EXAMPLES, add_arguments() and run()."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from perfkit._version import __version__
+from perfkit.errors import PerfkitError
+
+COMMANDS = {
+    "concurrency": "run 1 to N pinned copies of a kernel and draw the heatmaps",
+    "doctor": "show what this machine can count, and what disturbs it",
+    "report": "redraw the figures and the page of a results folder",
+    "compare": "show what changed between two results folders",
+    "speedup": "run the paper's study of work and time saved",
+    "seed": "write k-means++ centres for a file of points",
+    "datasets": "list, fetch and describe the paper's data sets",
+    "slurm": "run a sweep as a SLURM job array",
+}
+EXAMPLES = """\
+perfkit doctor
+perfkit concurrency --dataset 3DR --jobs 1..10
+"""
+EXIT_BAD_INPUT = 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PerfkitError(f"{message}; see `{self.prog} --help`")
+
+
+def help_with(examples: str) -> dict[str, Any]:
+    """Keyword arguments that make a parser's --help end with these example lines."""
+    epilog = "examples:\n" + "".join(f"  {line}\n" for line in examples.splitlines())
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="perfkit", **help_with(EXAMPLES))
+    parser.add_argument("--version", action="version", version=f"perfkit {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        if argv and argv[0] == name:  # The others stay unloaded: some import pandas.
+            module = importlib.import_module(f"perfkit.cli.{name}")
+            command = commands.add_parser(name, description=purpose, **help_with(module.EXAMPLES))
+            module.add_arguments(command)
+            command.set_defaults(run_command=module.run)
+        else:
+            commands.add_parser(name, help=purpose)
+    return parser.parse_args(argv or ["--help"])
+
+
+def _fail(message: str, status: int) -> int:
+    print("perfkit:", " ".join(message.splitlines()), file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        status: int = arguments.run_command(arguments)
+        sys.stdout.flush()
+    except PerfkitError as error:
+        return _fail(f"error: {error}", EXIT_BAD_INPUT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or exit flushes and fails again.
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        return _fail(f"error: {error}", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 128 + signal.SIGINT)
+    return status
