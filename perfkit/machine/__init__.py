@@ -1,0 +1,28 @@
+"""What the machine is, where jobs go on it, and what disturbs them."""
+
+from perfkit.machine.cpu_lists import allowed_cpus, format_cpu_list, parse_cpu_list
+from perfkit.machine.memory import available_memory
+from perfkit.machine.metadata import CpuIdentity, cpu_identity, describe_machine
+from perfkit.machine.noise import Noise, noise_sources
+from perfkit.machine.placement import PLACEMENTS, placement_order, spare_cpus
+from perfkit.machine.topology import Cache, Cpu, Topology, read_topology, uniform_topology
+
+__all__ = [
+    "PLACEMENTS",
+    "Cache",
+    "Cpu",
+    "CpuIdentity",
+    "Noise",
+    "Topology",
+    "allowed_cpus",
+    "available_memory",
+    "cpu_identity",
+    "describe_machine",
+    "format_cpu_list",
+    "noise_sources",
+    "parse_cpu_list",
+    "placement_order",
+    "read_topology",
+    "spare_cpus",
+    "uniform_topology",
+]

@@ -1,0 +1,76 @@
+"""Settings and neighbours that make timings vary, each with the command that quietens it."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from perfkit.machine.sysfs import CPU_FOLDER, ROOT, numbered, read_int, read_text
+from perfkit.machine.topology import read_topology
+
+_NO_TURBO = f"{CPU_FOLDER}/intel_pstate/no_turbo"
+_BOOST = f"{CPU_FOLDER}/cpufreq/boost"
+_BUSY_LOAD = 0.5  # Half a core in use, on average, over the last minute.
+
+
+@dataclass(frozen=True)
+class Noise:
+    name: str
+    state: str
+    noisy: bool
+    fix: str  # A shell command; empty unless noisy.
+
+
+def noise_sources(root: Path = ROOT) -> list[Noise]:
+    governor = read_governor(root)
+    cpus = read_topology(root).cpus
+    smt = len(cpus) > len({cpu.core for cpu in cpus})
+    load = (read_text(root / "proc/loadavg") or "").partition(" ")[0] or None
+    turbo_fix = _write(1, _NO_TURBO) if (root / _NO_TURBO).exists() else _write(0, _BOOST)
+    return [
+        _setting(
+            "governor", governor, governor != "performance", "sudo cpupower frequency-set -g performance"
+        ),
+        _switch("turbo", read_turbo(root), turbo_fix),
+        _switch("SMT", smt, _write("off", f"{CPU_FOLDER}/smt/control")),
+        _kernel_switch(root, "NMI watchdog", "nmi_watchdog"),
+        _kernel_switch(root, "NUMA balancing", "numa_balancing"),
+        _setting("load", load, float(load or 0) > _BUSY_LOAD, "ps -eo pid,pcpu,comm --sort=-pcpu | head"),
+    ]
+
+
+def read_governor(root: Path) -> str | None:
+    """The frequency governors in use, joined by commas if CPUs differ."""
+    folders = numbered(root / CPU_FOLDER, "cpu").values()
+    governors = {read_text(folder / "cpufreq/scaling_governor") for folder in folders}
+    return ",".join(sorted(filter(None, governors))) or None
+
+
+def read_turbo(root: Path) -> bool | None:
+    if (no_turbo := read_int(root / _NO_TURBO)) is not None:
+        return not no_turbo
+    boost = read_int(root / _BOOST)
+    return None if boost is None else bool(boost)
+
+
+def read_hugepage_mode(root: Path) -> str | None:
+    chosen = re.search(r"\[(\w+)\]", read_text(root / "sys/kernel/mm/transparent_hugepage/enabled") or "")
+    return chosen[1] if chosen else None
+
+
+def _write(value: int | str, path: str) -> str:
+    return f"echo {value} | sudo tee /{path}"
+
+
+def _setting(name: str, state: str | None, noisy: bool, fix: str) -> Noise:
+    if state is None:
+        return Noise(name, "not exposed", False, "")
+    return Noise(name, state, noisy, fix if noisy else "")
+
+
+def _switch(name: str, on: bool | None, fix: str) -> Noise:
+    return _setting(name, None if on is None else "on" if on else "off", bool(on), fix)
+
+
+def _kernel_switch(root: Path, name: str, key: str) -> Noise:
+    value = read_int(root / "proc/sys/kernel" / key)
+    return _switch(name, None if value is None else bool(value), f"sudo sysctl kernel.{key}=0")

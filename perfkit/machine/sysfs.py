@@ -1,0 +1,26 @@
+"""Reading /sys and /proc, where any file may be absent or unreadable."""
+
+from pathlib import Path
+
+ROOT = Path("/")
+CPU_FOLDER = "sys/devices/system/cpu"
+
+
+def read_text(path: Path) -> str | None:
+    try:
+        return path.read_text(encoding="utf-8", errors="replace").strip("\0 \n")
+    except OSError:
+        return None
+
+
+def read_int(path: Path) -> int | None:
+    try:
+        return int(read_text(path) or "")
+    except ValueError:
+        return None
+
+
+def numbered(folder: Path, prefix: str) -> dict[int, Path]:
+    """The entries named like cpu0, cpu1, ..., in numeric order."""
+    suffixes = {path.name.removeprefix(prefix): path for path in folder.glob(f"{prefix}[0-9]*")}
+    return dict(sorted((int(suffix), path) for suffix, path in suffixes.items() if suffix.isdecimal()))

@@ -1,0 +1,159 @@
+"""Which CPUs share a core, a cache, a memory node or a socket.
+
+Everything comes from sysfs's sets of siblings: `core_id` and `physical_package_id` have gaps and repeats.
+"""
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from perfkit.machine.cpu_lists import parse_cpu_list
+from perfkit.machine.sysfs import CPU_FOLDER, ROOT, numbered, read_int, read_text
+
+FULL_CAPACITY = 1024  # The scheduler's scale.
+_SAME_KIND = 0.9  # Favoured cores of one design are a few per cent faster than their fellows.
+_SIZE_UNITS = {"K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
+
+
+@dataclass(frozen=True)
+class Cpu:
+    """A hardware thread. Cores, sockets and last-level caches count from 0 across the whole machine."""
+
+    id: int
+    core: int
+    socket: int
+    node: int | None  # Linux's number; None where sysfs has no NUMA node for this CPU.
+    llc: int
+    capacity: int = FULL_CAPACITY  # Lower on the slow cores of a hybrid processor.
+
+
+@dataclass(frozen=True)
+class Cache:
+    """One data or unified cache, with sizes in bytes. What the kernel does not tell is None."""
+
+    level: int
+    size: int | None
+    ways: int | None
+    line: int | None
+    cpus: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Topology:
+    cpus: tuple[Cpu, ...]  # Those online, in order of id.
+    caches: tuple[Cache, ...] = ()  # In order of level, then of first CPU.
+
+
+def uniform_topology(sockets: int, cores: int, threads: int = 1) -> Topology:
+    """Sockets of `cores` cores each, with one LLC and node apiece. Siblings are numbered last, as on x86."""
+    cpus = []
+    for cpu in range(sockets * cores * threads):
+        core = cpu % (sockets * cores)
+        socket = core // cores
+        cpus.append(Cpu(id=cpu, core=core, socket=socket, node=socket, llc=socket))
+    return Topology(tuple(cpus))
+
+
+def read_topology(root: Path = ROOT) -> Topology:
+    folders = _online_cpus(root)
+    if not folders:  # Some sandboxes mount no sysfs.
+        return Topology(tuple(Cpu(cpu, cpu, 0, None, 0) for cpu in sorted(os.sched_getaffinity(0))))
+
+    caches = _read_caches(folders)
+    last_cache = {cpu: cache.cpus for cache in caches for cpu in cache.cpus}
+    packages = {cpu: _read_package(folder) for cpu, folder in folders.items()}
+    # Older Arm kernels call each cluster a package. What shares a cache is on one socket.
+    sockets = _number({cpu: packages[last_cache.get(cpu, (cpu,))[0]] for cpu in folders})
+    cores = _number({cpu: _read_siblings(folder, "thread") or cpu for cpu, folder in folders.items()})
+    llcs = _number({cpu: last_cache.get(cpu, sockets[cpu]) for cpu in folders})
+    nodes = _read_nodes(root)
+    capacities = _read_capacities(root, folders)
+    cpus = (Cpu(cpu, cores[cpu], sockets[cpu], nodes.get(cpu), llcs[cpu], capacities[cpu]) for cpu in folders)
+    return Topology(tuple(cpus), caches)
+
+
+def _number(groups: Mapping[int, Hashable]) -> dict[int, int]:
+    numbers: dict[Hashable, int] = {}
+    return {cpu: numbers.setdefault(group, len(numbers)) for cpu, group in groups.items()}
+
+
+def _read_cpus(as_list: Path, as_mask: Path) -> tuple[int, ...]:
+    """Old kernels give only the hexadecimal mask."""
+    if listed := read_text(as_list):
+        return parse_cpu_list(listed)
+    mask = int((read_text(as_mask) or "0").replace(",", ""), 16)
+    return tuple(cpu for cpu in range(mask.bit_length()) if mask >> cpu & 1)
+
+
+def _online_cpus(root: Path) -> dict[int, Path]:
+    folders = numbered(root / CPU_FOLDER, "cpu")
+    online = set(parse_cpu_list(read_text(root / CPU_FOLDER / "online") or "") or folders)
+    if root == ROOT and folders:  # lxcfs fakes `online` as 0..N-1, whichever CPUs the container has.
+        online |= os.sched_getaffinity(0)
+    return {cpu: path for cpu, path in folders.items() if cpu in online and read_int(path / "online") != 0}
+
+
+def _read_siblings(folder: Path, kind: str) -> tuple[int, ...]:
+    return _read_cpus(folder / f"topology/{kind}_siblings_list", folder / f"topology/{kind}_siblings")
+
+
+def _read_package(folder: Path) -> Hashable:
+    return _read_siblings(folder, "core") or read_int(folder / "topology/physical_package_id")
+
+
+def _read_caches(online: Mapping[int, Path]) -> tuple[Cache, ...]:
+    found: dict[tuple[int, tuple[int, ...]], Cache] = {}
+    for cpu, folder in online.items():
+        for index in numbered(folder / "cache", "index").values():
+            level = read_int(index / "level")
+            if level is None or read_text(index / "type") == "Instruction":
+                continue
+            sharers = {cpu, *_read_cpus(index / "shared_cpu_list", index / "shared_cpu_map")}
+            cpus = tuple(sorted(sharers & online.keys()))
+            if (level, cpus) not in found:
+                ways, line = (
+                    read_int(index / "ways_of_associativity"),
+                    read_int(index / "coherency_line_size"),
+                )
+                found[level, cpus] = Cache(
+                    level, _read_size(index / "size"), ways or None, line or None, cpus
+                )
+    return tuple(found[key] for key in sorted(found))
+
+
+def _read_size(path: Path) -> int | None:
+    text = read_text(path) or ""
+    digits = text.rstrip("KMG")
+    return int(digits) * _SIZE_UNITS.get(text[-1], 1) or None if digits.isdecimal() else None
+
+
+def _read_nodes(root: Path) -> dict[int, int]:
+    folders = numbered(root / "sys/devices/system/node", "node")
+    return {
+        cpu: node for node, path in folders.items() for cpu in _read_cpus(path / "cpulist", path / "cpumap")
+    }
+
+
+def _read_capacities(root: Path, online: Mapping[int, Path]) -> dict[int, int]:
+    """Each CPU's speed by the first measure that tells kinds of core apart."""
+    measures = ["cpu_capacity", "cpufreq/base_frequency"]
+    if (root / "sys/devices/cpu_atom").is_dir():  # Elsewhere the top frequency tells luck, not design.
+        measures.append("cpufreq/cpuinfo_max_freq")
+    for measure in measures:
+        speeds = {cpu: read_int(folder / measure) or 0 for cpu, folder in online.items()}
+        if all(speeds.values()):
+            capacities = _group_speeds(speeds)
+            if len(set(capacities.values())) > 1:
+                return capacities
+    return dict.fromkeys(online, FULL_CAPACITY)
+
+
+def _group_speeds(speeds: Mapping[int, int]) -> dict[int, int]:
+    fastest = leader = max(speeds.values())
+    capacities = {}
+    for cpu in sorted(speeds, key=lambda cpu: -speeds[cpu]):
+        if speeds[cpu] < _SAME_KIND * leader:
+            leader = speeds[cpu]
+        capacities[cpu] = FULL_CAPACITY * leader // fastest
+    return capacities
