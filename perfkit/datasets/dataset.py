@@ -1,0 +1,37 @@
+"""Loaded points, and what must be said about them."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Points = NDArray[np.float64]
+Say = Callable[[str], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Finite, C-contiguous points. `notes` tell what was dropped, or how they differ from the paper's."""
+
+    name: str
+    points: Points
+    notes: tuple[str, ...] = ()
+    stand_in: bool = False
+
+    @cached_property
+    def checksum(self) -> str:
+        """SHA-256 of the shape and the values, so the same whatever file they came from."""
+        digest = hashlib.sha256(repr(self.points.shape).encode())
+        digest.update(self.points.data)
+        return digest.hexdigest()
+
+
+def shape_text(shape: tuple[int, ...]) -> str:
+    return " x ".join(f"{length:,}" for length in shape)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
