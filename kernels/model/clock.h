@@ -1,0 +1,10 @@
+/* The core's clock rate, for machines that cannot count cycles. */
+#ifndef PK_CLOCK_H
+#define PK_CLOCK_H
+
+#include <stdint.h>
+
+/* Cycles per second of this thread's CPU time, over a chain of about `cycles` one-cycle operations. */
+double pk_core_hertz(uint64_t cycles);
+
+#endif
