@@ -1,0 +1,199 @@
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.errno cimport EINTR
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from posix.types cimport pid_t
+
+import os
+import signal
+import threading
+
+
+cdef extern from "sched.h" nogil:
+    int sched_getcpu()
+
+cdef extern from "probe/group.h" nogil:
+    enum: PK_GROUP_MAX
+    ctypedef enum pk_scope:
+        PK_THREAD, PK_DESCENDANTS, PK_FROM_EXEC
+    ctypedef struct pk_event:
+        uint32_t type
+        uint64_t config, config1, config2
+        bint user, kernel
+    ctypedef struct pk_group:
+        int size
+    ctypedef struct pk_counts:
+        uint64_t size, enabled_ns, running_ns
+        uint64_t values[PK_GROUP_MAX]
+    int pk_group_open(pk_group *, const pk_event *, int, pk_scope)
+    int pk_group_read(const pk_group *, pk_counts *)
+    void pk_group_close(pk_group *)
+    void pk_counts_subtract(pk_counts *, const pk_counts *)
+
+cdef extern from "probe/sample.h" nogil:
+    ctypedef struct pk_usage:
+        int64_t cpu_ns, page_faults, voluntary_switches, involuntary_switches
+    ctypedef struct pk_sample:
+        int64_t start_ns, end_ns
+        int cpu
+        pk_usage usage
+        pk_counts counts
+    int64_t pk_now_ns()
+    pk_usage pk_usage_of(pk_scope)
+    int pk_sample_begin(pk_sample *, const pk_group *)
+    int pk_sample_end(pk_sample *, const pk_group *)
+
+cdef extern from "probe/command.h" nogil:
+    int pk_command_start(pk_sample *, const char *, char **, const int *, pid_t *)
+    int pk_command_finish(pk_sample *, const pk_group *, pid_t, int *)
+
+cdef extern from "probe/controls.h" nogil:
+    enum: PK_CONTROLS_EXACT, PK_LOOP_INSTRUCTIONS_PER_TURN, PK_CHASE_STEPS
+    ctypedef struct pk_link
+    void pk_known_loop(uint64_t)
+    pk_link *pk_chase_new()
+    uint64_t pk_chase(const pk_link *)
+
+
+CONTROLS_EXACT = bool(PK_CONTROLS_EXACT)
+cdef dict SCOPES = {"thread": PK_THREAD, "descendants": PK_DESCENDANTS, "from-exec": PK_FROM_EXEC}
+
+
+def current_cpu():
+    return sched_getcpu()
+
+
+cdef inline int check_read(int error) except -1:
+    if error:
+        raise OSError(error, f"the counters could not be read ({os.strerror(error)})")
+    return 0
+
+
+cdef tuple unpack_counts(const pk_counts *counts):
+    return counts.enabled_ns, counts.running_ns, [counts.values[i] for i in range(counts.size)]
+
+
+cdef dict unpack_sample(const pk_sample *sample):
+    cdef dict usage = sample.usage
+    return dict(
+        usage,
+        start_ns=sample.start_ns,
+        end_ns=sample.end_ns,
+        cpu=sample.cpu,
+        counts=unpack_counts(&sample.counts),
+    )
+
+
+cdef class KnownLoop(Kernel):
+    """A loop that retires `instructions` instructions."""
+
+    cdef uint64_t turns
+
+    def __cinit__(self, uint64_t turns):
+        self.turns = turns
+
+    @property
+    def instructions(self):
+        return self.turns * PK_LOOP_INSTRUCTIONS_PER_TURN
+
+    cdef int run(self, const int64_t *stop) noexcept nogil:
+        pk_known_loop(self.turns)
+        return 0
+
+
+cdef class PointerChase(Kernel):
+    """`steps` dependent loads, each of which misses every cache."""
+
+    cdef pk_link *ring
+
+    def __cinit__(self):
+        self.ring = pk_chase_new()
+        if self.ring == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        free(self.ring)
+
+    @property
+    def steps(self):
+        return PK_CHASE_STEPS
+
+    cdef int run(self, const int64_t *stop) noexcept nogil:
+        pk_chase(self.ring)
+        return 0
+
+
+@cython.final
+cdef class OpenGroup:
+    """The descriptors of one perf_event group. They close with the object, at the latest."""
+
+    cdef pk_group group
+
+    def __cinit__(self, events, scope):
+        cdef pk_event encoded[PK_GROUP_MAX]
+        for i, event in enumerate(events[:PK_GROUP_MAX]):
+            encoded[i] = pk_event(
+                event.type, event.config, event.config1, event.config2, event.user, event.kernel
+            )
+        cdef int error = pk_group_open(&self.group, encoded, len(events), SCOPES[scope])
+        if error:
+            raise OSError(error, os.strerror(error))
+
+    def __dealloc__(self):
+        pk_group_close(&self.group)
+
+    def close(self):
+        pk_group_close(&self.group)
+
+    def measure(self, work):
+        cdef pk_sample sample
+        cdef Kernel kernel
+        cdef int begun, ended, status
+        if isinstance(work, Kernel):
+            kernel = work
+            with nogil:
+                begun = pk_sample_begin(&sample, &self.group)
+                status = kernel.run(NULL)
+                ended = pk_sample_end(&sample, &self.group)
+            kernel.check(status)
+        else:
+            begun = pk_sample_begin(&sample, &self.group)
+            result = work()  # Held, so that freeing it is not measured.
+            ended = pk_sample_end(&sample, &self.group)
+        check_read(begun or ended)
+        return unpack_sample(&sample)
+
+    def measure_command(self, bytes path, list argv, streams):
+        cdef pk_sample sample
+        cdef int[3] fds = streams
+        cdef pid_t child
+        cdef int error, status = 0
+        cdef char **words = <char **>PyMem_Malloc((len(argv) + 1) * sizeof(char *))
+        if words == NULL:
+            raise MemoryError
+        try:
+            for i in range(len(argv)):
+                words[i] = <bytes?>argv[i]
+            words[len(argv)] = NULL
+            error = pk_command_start(&sample, path, words, fds, &child)
+        finally:
+            PyMem_Free(words)
+        if error:
+            raise OSError(error, os.strerror(error), os.fsdecode(path))
+        error = EINTR
+        while error == EINTR:
+            try:
+                PyErr_CheckSignals()
+            except BaseException:
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+                raise
+            with nogil:
+                error = pk_command_finish(&sample, &self.group, child, &status)
+        check_read(error)
+        return os.waitstatus_to_exitcode(status), unpack_sample(&sample)
+
+
+include "region.pxi"

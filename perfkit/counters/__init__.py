@@ -1,0 +1,18 @@
+"""Performance counters: event names, planning of passes, and measuring."""
+
+from perfkit.counters.group import Group
+from perfkit.counters.meter import CommandFailed, Meter, Reading
+from perfkit.counters.names import DEFAULT_EVENTS, column_name, parse_events
+from perfkit.counters.planning import CounterPlan, plan_counters
+
+__all__ = [
+    "DEFAULT_EVENTS",
+    "CommandFailed",
+    "CounterPlan",
+    "Group",
+    "Meter",
+    "Reading",
+    "column_name",
+    "parse_events",
+    "plan_counters",
+]

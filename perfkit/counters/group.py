@@ -1,0 +1,64 @@
+"""Events that are counted together, and what their raw values mean."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from perfkit import _native
+from perfkit.counters import reasons
+from perfkit.counters.encoding import Event
+from perfkit.counters.names import SOFTWARE
+
+Scope = Literal["thread", "descendants", "from-exec"]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A group's counts over one stretch, scaled to the whole of it."""
+
+    counts: dict[str, int | None]
+    missing: dict[str, str]  # the reason for each None
+    coverage: float | None
+
+
+@dataclass(frozen=True)
+class Group:
+    events: tuple[Event, ...] = ()
+    inheritable: bool = True  # whether the kernel can pass it on to new threads and processes
+    _opened: tuple[Event, ...] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        opened = [event for event in self.events if not event.from_rusage]
+        opened.sort(key=lambda event: event.type == SOFTWARE)  # A hardware event must lead.
+        object.__setattr__(self, "_opened", tuple(opened))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(event.column for event in self.events)
+
+    def open(self, scope: Scope) -> _native.OpenGroup:
+        if self.inheritable or scope != "from-exec":
+            return _native.OpenGroup(self._opened, scope if self.inheritable else "thread")
+        return _native.OpenGroup((), scope)
+
+    def may_leave_its_cores(self) -> bool:
+        """Whether the calling thread is allowed on a type of core that does not count this group."""
+        return any(event.cpus and not os.sched_getaffinity(0) <= event.cpus for event in self.events)
+
+    def tally(self, raw: tuple[int, int, Sequence[int]], switches: int, *, roaming: bool) -> Tally:
+        """Interpret a difference of two reads. `roaming` is may_leave_its_cores() of the thread."""
+        enabled, running, values = raw
+        counts: dict[str, int | None] = dict.fromkeys(self.columns)
+        counts.update({event.column: switches for event in self.events if event.from_rusage})
+        missing = {}
+        for position, event in enumerate(self._opened):
+            if roaming and running < enabled:  # Time on other cores looks like multiplexing, and is not.
+                missing[event.column] = reasons.OTHER_CORE_TYPE
+            elif not running:
+                missing[event.column] = reasons.NOT_SCHEDULED if values else reasons.ONE_THREAD_ONLY
+            elif not values[position] and not event.proven:
+                missing[event.column] = reasons.UNPROVEN
+            else:
+                counts[event.column] = (values[position] * enabled + running // 2) // running
+        return Tally(counts, missing, running / enabled if enabled else None)

@@ -1,0 +1,24 @@
+"""The metrics derived from two columns of one sample."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Metric:
+    """scale * numerator / denominator, where both were counted over the same stretch."""
+
+    name: str
+    label: str
+    numerator: str
+    denominator: str
+    scale: float
+
+
+METRICS = (
+    Metric("l1_miss_pct", "L1 miss %", "l1_misses", "l1_loads", 100.0),
+    Metric("llc_miss_pct", "LLC miss %", "llc_misses", "llc_loads", 100.0),
+    Metric("ipc", "IPC", "instructions", "cycles", 1.0),
+    Metric("l1_mpki", "L1 misses per 1,000 instructions", "l1_misses", "instructions", 1000.0),
+    Metric("llc_mpki", "LLC misses per 1,000 instructions", "llc_misses", "instructions", 1000.0),
+    Metric("ghz", "GHz", "cycles", "cpu_seconds", 1e-9),
+)

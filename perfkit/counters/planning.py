@@ -1,0 +1,123 @@
+"""Decides which events can be counted on a CPU, and in how few passes."""
+
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from perfkit.counters import reasons
+from perfkit.counters.encoding import Event, Uncountable, encode, stand_in_for
+from perfkit.counters.group import Group
+from perfkit.counters.host import Host, read_host
+from perfkit.counters.metrics import METRICS
+from perfkit.counters.names import EventName, parse_event
+from perfkit.counters.trials import Trials
+from perfkit.errors import PerfkitError
+
+_SOFTWARE_FALLBACK = ("task-clock", "minor-faults")
+_COMMON_DENOMINATOR = "instructions"
+
+
+@dataclass(frozen=True)
+class CounterPlan:
+    passes: tuple[Group, ...]  # at least one, which may be empty
+    unavailable: dict[str, str]  # by column: "reason; fix"
+    notes: dict[str, str]  # by column: what a reader of its counts must know
+    encodings: dict[str, str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "passes": [list(group.columns) for group in self.passes],
+            "unavailable": dict(self.unavailable),
+            "notes": dict(self.notes),
+            "encodings": dict(self.encodings),
+        }
+
+    def same_as(self, other: "CounterPlan") -> bool:
+        """Whether the two count the same things in the same passes, so that samples may be pooled."""
+        return self.encodings == other.encodings and self.to_json()["passes"] == other.to_json()["passes"]
+
+
+def _countable(name: EventName, host: Host, cpu: int, trials: Trials) -> Event:
+    try:
+        return trials.vet(encode(name, host, cpu))
+    except Uncountable:
+        if stand_in := stand_in_for(name, host, cpu):
+            with suppress(Uncountable):
+                return trials.vet(stand_in)
+        raise
+
+
+def _bundles(events: Iterable[Event], trials: Trials, notes: dict[str, list[str]]) -> list[list[Event]]:
+    """The events in sets that must not be split: each ratio's two, then the others alone."""
+    left = {event.column: event for event in events}
+    pairs = []
+    for metric in sorted(METRICS, key=lambda metric: metric.numerator != _COMMON_DENOMINATOR):
+        pair = [left[column] for column in (metric.denominator, metric.numerator) if column in left]
+        if len(pair) < 2:
+            continue
+        if trials.run_together(pair):
+            pairs.append([left.pop(event.column) for event in pair])
+        else:
+            notes[metric.numerator].append(f"never runs beside {metric.denominator}, so no {metric.label}")
+    return pairs + [[event] for event in left.values()]
+
+
+def _pack(bundles: list[list[Event]], trials: Trials) -> list[list[Event]]:
+    """First fit, by trial: counting slots is no use, as some events fit only certain counters."""
+    common = [event for bundle in bundles for event in bundle if event.column == _COMMON_DENOMINATOR]
+    passes: list[list[Event]] = []
+    for bundle in sorted(bundles, key=lambda bundle: not set(common) <= set(bundle)):
+        for members in passes:
+            if trials.run_together(members + bundle):
+                members += bundle
+                break
+        else:
+            shares = passes and common and trials.run_together(bundle + common)
+            passes.append(bundle + common if shares else bundle)
+    return passes
+
+
+def _plan(names: Sequence[EventName], cpu: int, host: Host, fall_back: bool) -> CounterPlan:
+    try:
+        os.sched_setaffinity(0, {cpu})
+    except (OSError, ValueError, OverflowError):
+        raise PerfkitError(f"cannot run on CPU {cpu}; choose one that `taskset -cp $$` lists") from None
+    trials = Trials(host)
+    events, unavailable = [], {}
+    for name in names:
+        try:
+            events.append(_countable(name, host, cpu, trials))
+        except Uncountable as reason:
+            unavailable[name.column] = str(reason)
+    if fall_back and names and not events:
+        with suppress(Uncountable):
+            events = [_countable(parse_event(text), host, cpu, trials) for text in _SOFTWARE_FALLBACK]
+
+    notes: dict[str, list[str]] = {event.column: [] for event in events}
+    for event in events:
+        caveats = (
+            event.stand_in,
+            None if event.proven else reasons.UNPROVEN,
+            None if trials.inheritable else reasons.ONE_THREAD_ONLY,
+        )
+        notes[event.column] += filter(None, caveats)
+    passes = _pack(_bundles(events, trials, notes), trials) or [[]]
+    return CounterPlan(
+        passes=tuple(Group(tuple(members), trials.inheritable) for members in passes),
+        unavailable=unavailable,
+        notes={column: "; ".join(caveats) for column, caveats in notes.items() if caveats},
+        encodings={event.column: event.describe(host.identity) for event in events},
+    )
+
+
+def plan_counters(
+    events: Iterable[str], cpu: int, *, fall_back: bool = True, host: Host | None = None
+) -> CounterPlan:
+    """Try the events on that CPU. If none counts, `fall_back` plans software events instead."""
+    names = {name.column: name for name in map(parse_event, events)}
+    # On a thread of its own, the trials leave the caller's affinity and open counters untouched.
+    with ThreadPoolExecutor(max_workers=1) as thread:
+        return thread.submit(_plan, list(names.values()), cpu, host or read_host(), fall_back).result()

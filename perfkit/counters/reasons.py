@@ -1,0 +1,86 @@
+"""Why an event has no count, each as "reason; fix"."""
+
+import errno
+import os
+
+from perfkit.counters.encoding import Event
+from perfkit.counters.host import Host
+from perfkit.counters.names import SOFTWARE
+
+NO_PMU = (
+    "this machine exposes no PMU, as in most VMs and WSL; "
+    "run on bare metal, or turn on the hypervisor's virtual PMU"
+)
+SILENT_ZERO = (
+    "it runs but counts 0 on a pointer chase that must move it, as on a partial virtual PMU; "
+    "run on bare metal, or have the hypervisor pass the event through"
+)
+UNPROVEN = (
+    "no control moved this event, so a 0 from it is left empty; "
+    "check its code, and that the hypervisor, if any, passes it through"
+)
+NOT_SCHEDULED = "its group was never on the PMU during the work; count fewer events at once, or longer work"
+OTHER_CORE_TYPE = (
+    "the work may have run on another type of core, where this counter stands still; "
+    "pin it to one type, as with `taskset -c`"
+)
+ONE_THREAD_ONLY = "this kernel cannot pass a group on to new threads or programs, so they are not counted"
+_SECCOMP_FIX = (
+    "start the container with `--cap-add PERFMON` (`SYS_ADMIN` on older runtimes), "
+    "or with a seccomp profile that allows perf_event_open"
+)
+_UNSUPPORTED = (errno.ENOENT, errno.ENODEV, errno.EOPNOTSUPP, errno.EINVAL, errno.ENXIO)
+# The highest perf_event_paranoid at which anyone may count their own threads, at each level.
+_PARANOID_FOR_USER, _PARANOID_FOR_KERNEL = 2, 1
+
+
+def never_runs(host: Host) -> str:
+    watchdog = ", or free the watchdog's with `sudo sysctl kernel.nmi_watchdog=0`" if host.watchdog else ""
+    return f"it opens but never gets a counter; stop other profilers{watchdog}"
+
+
+def _denied(event: Event, host: Host) -> str:
+    level = host.paranoid
+    needed = _PARANOID_FOR_KERNEL if event.kernel else _PARANOID_FOR_USER
+    fix = f"run `sudo sysctl kernel.perf_event_paranoid={needed}`"
+    if level is None or level <= needed:
+        return "a security module such as SELinux denies perf_event_open; allow it in that module's policy"
+    if level > _PARANOID_FOR_USER:
+        return (
+            f"perf_event_paranoid is {level}, which blocks all counting; {fix} (CAP_PERFMON may not suffice)"
+        )
+    return f"perf_event_paranoid is {level}, which forbids counting in the kernel; {fix}"
+
+
+def _unsupported(number: int, event: Event, host: Host) -> str:
+    pmu = host.pmus.get(event.pmu)
+    if event.type == SOFTWARE:
+        return "this kernel lacks the software event; run on a stock Linux kernel"
+    if pmu and not pmu.is_core:
+        if number == errno.EINVAL and not (event.user and event.kernel):
+            return (
+                f"{pmu.name} refuses it, perhaps as it cannot tell user from kernel; try {event.name.base}uk"
+            )
+        return f"{pmu.name} refuses it; see the events in {pmu.folder}"
+    if not host.core_pmus:
+        return NO_PMU
+    return f"this CPU's PMU ({event.pmu}) has no such event; pick another from `perf list`, by its raw code"
+
+
+def refused(number: int, event: Event, host: Host) -> str:
+    """The meaning of an errno from perf_event_open."""
+    if number == errno.ENOSYS and host.paranoid is None and not host.seccomp:
+        return "this kernel has no perf_event_open; use one built with CONFIG_PERF_EVENTS (on WSL, version 2)"
+    if number == errno.ENOSYS or (number == errno.EPERM and host.seccomp):
+        return f"a seccomp filter blocks perf_event_open ({errno.errorcode[number]}); {_SECCOMP_FIX}"
+    if number in (errno.EACCES, errno.EPERM):
+        return _denied(event, host)
+    if number in _UNSUPPORTED:
+        return _unsupported(number, event, host)
+    if number in (errno.EMFILE, errno.ENFILE):
+        return "no file descriptor is left for the counter; raise `ulimit -n`"
+    if number == errno.EBUSY:
+        return "another program holds the PMU for itself; stop other profilers"
+    return (
+        f"perf_event_open failed ({os.strerror(number)}); see what `perf stat -v -e {event.name} true` says"
+    )
