@@ -169,13 +169,14 @@ cdef class OpenGroup:
         cdef pk_sample sample
         cdef int[3] fds = streams
         cdef pid_t child
+        cdef bytes word
         cdef int error, status = 0
         cdef char **words = <char **>PyMem_Malloc((len(argv) + 1) * sizeof(char *))
         if words == NULL:
             raise MemoryError
         try:
-            for i in range(len(argv)):
-                words[i] = <bytes?>argv[i]
+            for i, word in enumerate(argv):
+                words[i] = word
             words[len(argv)] = NULL
             error = pk_command_start(&sample, path, words, fds, &child)
         finally:

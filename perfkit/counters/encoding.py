@@ -127,10 +127,11 @@ def stand_in_for(name: EventName, host: Host, cpu: int) -> Event | None:
     identity = host.identity
     if identity.vendor != "AuthenticAMD" or name.base not in ("LLC-loads", "LLC-load-misses"):
         return None
-    if (identity.family, identity.model) < _ZEN2_FIRST_MODEL or identity.family > _ZEN5_FAMILY:
+    family = identity.family or 0
+    if (family, identity.model or 0) < _ZEN2_FIRST_MODEL or family > _ZEN5_FAMILY:
         return None
     umask, sources = _ZEN_DRAM, "DRAM"
-    if identity.family >= _ZEN3_FAMILY:
+    if family >= _ZEN3_FAMILY:
         umask, sources = umask | _ZEN_OTHER_CCX, "DRAM or another CCX"
     if name.base == "LLC-loads":
         umask, sources = umask | _ZEN_OWN_CCX, f"L3 or {sources}"
