@@ -31,6 +31,13 @@ _ARM_PARTS = {
     (0x46, 0x001): "A64FX",
     (0x48, 0xD01): "Kunpeng-920",
 }
+_SLURM_VARIABLES = {
+    "job": "SLURM_JOB_ID",
+    "node": "SLURMD_NODENAME",
+    "array": "SLURM_ARRAY_JOB_ID",
+    "task": "SLURM_ARRAY_TASK_ID",
+    "tasks": "SLURM_ARRAY_TASK_COUNT",
+}
 _HYPERVISOR_MARKS = ("qemu", "kvm", "vmware", "virtual", "xen", "dummy-virt")
 
 
@@ -84,7 +91,14 @@ def describe_machine(root: Path = ROOT) -> dict[str, Any]:
         "turbo": noise.read_turbo(root),
         "smt": len(topology.cpus) > cores,
         "transparent_hugepages": noise.read_hugepage_mode(root),
+        "slurm": _slurm_allocation(),
     }
+
+
+def _slurm_allocation() -> dict[str, str] | None:
+    if "SLURM_JOB_ID" not in os.environ:
+        return None
+    return {key: os.environ[name] for key, name in _SLURM_VARIABLES.items() if name in os.environ}
 
 
 def _number(text: str) -> int | None:

@@ -13,7 +13,6 @@ from perfkit.machine.sysfs import CPU_FOLDER, ROOT, numbered, read_int, read_tex
 
 FULL_CAPACITY = 1024  # The scheduler's scale.
 _SAME_KIND = 0.9  # Favoured cores of one design are a few per cent faster than their fellows.
-_SIZE_UNITS = {"K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
 
 
 @dataclass(frozen=True)
@@ -112,20 +111,19 @@ def _read_caches(online: Mapping[int, Path]) -> tuple[Cache, ...]:
             sharers = {cpu, *_read_cpus(index / "shared_cpu_list", index / "shared_cpu_map")}
             cpus = tuple(sorted(sharers & online.keys()))
             if (level, cpus) not in found:
-                ways, line = (
-                    read_int(index / "ways_of_associativity"),
-                    read_int(index / "coherency_line_size"),
-                )
-                found[level, cpus] = Cache(
-                    level, _read_size(index / "size"), ways or None, line or None, cpus
-                )
+                found[level, cpus] = _read_cache(index, level, cpus)
     return tuple(found[key] for key in sorted(found))
 
 
-def _read_size(path: Path) -> int | None:
-    text = read_text(path) or ""
-    digits = text.rstrip("KMG")
-    return int(digits) * _SIZE_UNITS.get(text[-1], 1) or None if digits.isdecimal() else None
+def _read_cache(index: Path, level: int, cpus: tuple[int, ...]) -> Cache:
+    kibibytes = (read_text(index / "size") or "").removesuffix("K")
+    size = int(kibibytes) * 1024 if kibibytes.isdecimal() else 0
+    line, sets = read_int(index / "coherency_line_size"), read_int(index / "number_of_sets")
+    if size and line and sets:  # As hwloc does: some firmware states ways that do not fit the size.
+        ways: int | None = size // (line * sets * (read_int(index / "physical_line_partition") or 1))
+    else:
+        ways = read_int(index / "ways_of_associativity")
+    return Cache(level, size or None, ways or None, line or None, cpus)
 
 
 def _read_nodes(root: Path) -> dict[int, int]:
