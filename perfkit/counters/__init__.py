@@ -4,6 +4,7 @@ from perfkit.counters.group import Group
 from perfkit.counters.meter import CommandFailed, Meter, Reading
 from perfkit.counters.names import DEFAULT_EVENTS, column_name, parse_events
 from perfkit.counters.planning import CounterPlan, plan_counters
+from perfkit.counters.region import count
 
 __all__ = [
     "DEFAULT_EVENTS",
@@ -13,6 +14,7 @@ __all__ = [
     "Meter",
     "Reading",
     "column_name",
+    "count",
     "parse_events",
     "plan_counters",
 ]

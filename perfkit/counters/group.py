@@ -1,5 +1,6 @@
 """Events that are counted together, and what their raw values mean."""
 
+import errno
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from perfkit import _native
 from perfkit.counters import reasons
 from perfkit.counters.encoding import Event
 from perfkit.counters.names import SOFTWARE
+from perfkit.errors import PerfkitError
 
 Scope = Literal["thread", "descendants", "from-exec"]
 
@@ -38,6 +40,16 @@ class Group:
         return tuple(event.column for event in self.events)
 
     def open(self, scope: Scope) -> _native.OpenGroup:
+        """Open a group that has passed its trial."""
+        try:
+            return self.try_open(scope)
+        except OSError as error:
+            fix = "raise `ulimit -n`" if error.errno == errno.EMFILE else "run `perfkit doctor`"
+            columns = ", ".join(self.columns)
+            raise PerfkitError(f"the counters {columns} no longer open ({error.strerror}); {fix}") from None
+
+    def try_open(self, scope: Scope) -> _native.OpenGroup:
+        """Raises the kernel's refusal as an OSError."""
         if self.inheritable or scope != "from-exec":
             return _native.OpenGroup(self._opened, scope if self.inheritable else "thread")
         return _native.OpenGroup((), scope)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from perfkit.machine import CpuIdentity, cpu_identity, parse_cpu_list
+from perfkit.machine.sysfs import ROOT, read_int, read_text
 
 
 @dataclass(frozen=True)
@@ -44,26 +45,19 @@ class Host:
         return next((pmu for pmu in self.core_pmus if pmu.cpus is None or cpu in pmu.cpus), None)
 
 
-def _text(path: Path) -> str:
-    try:
-        return path.read_text(errors="replace").strip()
-    except OSError:
-        return ""
+def _read_pmu(folder: Path, number: int) -> Pmu:
+    listed = read_text(folder / "cpus")
+    cpus = None if listed is None else frozenset(parse_cpu_list(listed) if listed else ())
+    return Pmu(folder.name, number, folder, cpus, per_cpu_only=(folder / "cpumask").exists())
 
 
-def _read_pmu(folder: Path) -> Pmu:
-    listed = _text(folder / "cpus")
-    cpus = frozenset(parse_cpu_list(listed) if listed else ()) if (folder / "cpus").exists() else None
-    return Pmu(folder.name, int(_text(folder / "type")), folder, cpus, (folder / "cpumask").exists())
-
-
-def read_host(root: Path = Path("/")) -> Host:
+def read_host(root: Path = ROOT) -> Host:
     folders = sorted((root / "sys/bus/event_source/devices").glob("*"))
-    paranoid = _text(root / "proc/sys/kernel/perf_event_paranoid")
+    numbers = {folder: read_int(folder / "type") for folder in folders}
     return Host(
         identity=cpu_identity(root),
-        pmus={folder.name: _read_pmu(folder) for folder in folders if _text(folder / "type")},
-        paranoid=int(paranoid) if paranoid else None,
-        seccomp="Seccomp:\t2" in _text(root / "proc/self/status"),
-        watchdog=_text(root / "proc/sys/kernel/nmi_watchdog") == "1",
+        pmus={path.name: _read_pmu(path, number) for path, number in numbers.items() if number is not None},
+        paranoid=read_int(root / "proc/sys/kernel/perf_event_paranoid"),
+        seccomp="Seccomp:\t2" in (read_text(root / "proc/self/status") or ""),
+        watchdog=read_int(root / "proc/sys/kernel/nmi_watchdog") == 1,
     )

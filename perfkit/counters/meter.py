@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from perfkit import _native
-from perfkit.counters.group import Group, Scope
+from perfkit.counters.group import Group
 from perfkit.errors import PerfkitError
 
 _STDERR_TAIL_BYTES = 4096
@@ -70,7 +70,7 @@ class Meter:
 
     def __init__(self, group: Group) -> None:
         self._group = group
-        self._counters: _native.OpenGroup | None = self._open("descendants")
+        self._counters: _native.OpenGroup | None = self._group.open("descendants")
 
     def __enter__(self) -> Self:
         return self
@@ -86,7 +86,7 @@ class Meter:
     def measure(self, work: Callable[[], object]) -> Reading:
         """Run the work once. Around a `_native.Kernel` no Python code is measured."""
         if self._counters is None:
-            self._counters = self._open("descendants")
+            self._counters = self._group.open("descendants")
         before = _migrations_so_far()
         sample = self._counters.measure(work)
         after = _migrations_so_far()
@@ -102,7 +102,7 @@ class Meter:
         if any(b"\0" in word for word in words):
             raise PerfkitError("an argument of the command holds a NUL character; remove it")
         self.close()  # The program would inherit that group too, and the two would share the PMU.
-        counters = self._open("from-exec")
+        counters = self._group.open("from-exec")
         with Path(os.devnull).open("r+b", buffering=0) as null, tempfile.TemporaryFile() as stderr:
             try:
                 streams = (null.fileno(), null.fileno(), stderr.fileno())
@@ -116,15 +116,6 @@ class Meter:
             if status:
                 raise CommandFailed(status, _tail(stderr))
         return self._reading(sample, migrations=None)
-
-    def _open(self, scope: Scope) -> _native.OpenGroup:
-        try:
-            return self._group.open(scope)
-        except OSError as error:
-            raise PerfkitError(
-                f"the counters {', '.join(self._group.columns)} no longer open ({error.strerror}); "
-                "run `perfkit doctor`"
-            ) from None
 
     def _reading(self, sample: "_native.RawSample", migrations: int | None) -> Reading:
         switches = sample["voluntary_switches"] + sample["involuntary_switches"]

@@ -1,5 +1,6 @@
 """The metrics derived from two columns of one sample."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 
@@ -12,6 +13,10 @@ class Metric:
     numerator: str
     denominator: str
     scale: float
+
+    def of(self, sample: Mapping[str, float | None]) -> float | None:
+        numerator, denominator = sample.get(self.numerator), sample.get(self.denominator)
+        return self.scale * numerator / denominator if numerator is not None and denominator else None
 
 
 METRICS = (

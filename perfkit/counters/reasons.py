@@ -26,7 +26,7 @@ OTHER_CORE_TYPE = (
 )
 ONE_THREAD_ONLY = "this kernel cannot pass a group on to new threads or programs, so they are not counted"
 _SECCOMP_FIX = (
-    "start the container with `--cap-add PERFMON` (`SYS_ADMIN` on older runtimes), "
+    "start the container with `--cap-add PERFMON` (older runtimes want `SYS_ADMIN` too), "
     "or with a seccomp profile that allows perf_event_open"
 )
 _UNSUPPORTED = (errno.ENOENT, errno.ENODEV, errno.EOPNOTSUPP, errno.EINVAL, errno.ENXIO)

@@ -69,11 +69,11 @@ class Trials:
     def _open(self, events: Sequence[Event]) -> _native.OpenGroup:
         group = Group(tuple(events), self.inheritable)
         try:
-            return group.open("descendants")
+            return group.try_open("descendants")
         except OSError as error:
             if error.errno != errno.EINVAL or len(events) > 1:
                 raise
-        counters = group.open("thread")  # The manual allows a kernel to refuse inherited groups.
+        counters = group.try_open("thread")  # The manual allows a kernel to refuse inherited groups.
         self.inheritable = False
         return counters
 

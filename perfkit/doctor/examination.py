@@ -1,0 +1,85 @@
+"""Runs every probe and check of the machine."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from perfkit.counters import DEFAULT_EVENTS, CounterPlan, column_name, plan_counters
+from perfkit.counters.host import Host, read_host
+from perfkit.doctor.check import Check
+from perfkit.doctor.controls import run_controls
+from perfkit.doctor.perf_stat import cross_check
+from perfkit.machine import Noise, allowed_cpus, describe_machine, noise_sources
+
+
+@dataclass(frozen=True)
+class EventStatus:
+    event: str
+    passes: list[int]  # counted from 1; empty if it cannot be counted
+    encoding: str | None
+    note: str  # "reason; fix" if it cannot be counted, else any caveat
+
+
+@dataclass(frozen=True)
+class CoreFindings:
+    """What was found on one CPU, which speaks for all cores of its type."""
+
+    cpu: int
+    pmu: str | None
+    passes: int
+    events: list[EventStatus]
+    checks: list[Check]
+
+
+@dataclass(frozen=True)
+class Examination:
+    machine: dict[str, Any]
+    perf_event_paranoid: int | None
+    counters: list[CoreFindings]
+    noise: list[Noise]
+
+    @property
+    def failed_checks(self) -> list[Check]:
+        return [check for core in self.counters for check in core.checks if check.status == "failed"]
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@contextmanager
+def _pinned(cpu: int) -> Iterator[None]:
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {cpu})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
+def _status(event: str, plan: CounterPlan) -> EventStatus:
+    column = column_name(event)
+    passes = [number for number, group in enumerate(plan.passes, 1) if column in group.columns]
+    note = plan.unavailable.get(column) or plan.notes.get(column, "")
+    return EventStatus(event, passes, plan.encodings.get(column), note)
+
+
+def _examine_core(events: Sequence[str], cpu: int, pmu: str | None, host: Host) -> CoreFindings:
+    plan = plan_counters(events, cpu, fall_back=False, host=host)
+    for_checks = plan_counters((*DEFAULT_EVENTS, "page-faults"), cpu, fall_back=False, host=host)
+    with _pinned(cpu):
+        checks = run_controls(for_checks) + cross_check(for_checks)
+    return CoreFindings(cpu, pmu, len(plan.passes), [_status(event, plan) for event in events], checks)
+
+
+def examine(events: Sequence[str], host: Host | None = None) -> Examination:
+    """Try the events, the controls and perf on the first allowed CPU of each type of core."""
+    host = host or read_host()
+    noise = noise_sources()
+    first_cpus: dict[str | None, int] = {}
+    for cpu in allowed_cpus():
+        pmu = host.core_pmu(cpu)
+        first_cpus.setdefault(pmu.name if pmu else None, cpu)
+    counters = [_examine_core(events, cpu, pmu, host) for pmu, cpu in first_cpus.items()]
+    return Examination(describe_machine(), host.paranoid, counters, noise)

@@ -1,0 +1,97 @@
+"""The cross-check: one program, counted by perfkit and by `perf stat`."""
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+
+from perfkit.counters import CounterPlan, Meter, column_name
+from perfkit.doctor.check import Check, judged
+from perfkit.errors import PerfkitError
+
+# Only events that repeat from run to run can be compared: cycles and misses do not.
+_EVENTS = ("instructions", "L1-dcache-loads", "page-faults")
+_TOLERANCE = 0.03  # Address-space layout and hash seeds differ between two runs of Python.
+# With an empty environment, since perf changes the locale and the PATH that its program sees.
+_PROGRAM = ("env", "-i", sys.executable, "-I", "-S", "-c", "sum(range(200_000))")
+_PATIENCE_SECONDS = 20
+_NAME = "perf stat"
+
+
+def parse_perf_stat(text: str, events: Sequence[str]) -> dict[str, float | None]:
+    """The counts in `perf stat -x ';'` output; None for <not counted> and <not supported>.
+
+    A hybrid CPU gives a line for each type of core, such as cpu_core/instructions:u/.
+    """
+    counts: dict[str, float | None] = dict.fromkeys(events)
+    for line in text.splitlines():
+        fields = line.split(";")
+        if len(fields) < 3 or not fields[0].replace(".", "", 1).isdecimal():
+            continue
+        label = fields[2].split("/")[1] if "/" in fields[2] else fields[2]
+        if (event := label.partition(":")[0]) in counts:
+            counts[event] = (counts[event] or 0) + float(fields[0])
+    return counts
+
+
+def perf_stat(events: Sequence[str], argv: Sequence[str]) -> dict[str, float | None]:
+    """What perf counts in user space, unscaled. It runs in the C locale, which has no decimal commas."""
+    if not shutil.which("perf"):
+        raise PerfkitError("perf is not installed; on Debian, run `sudo apt install linux-perf`")
+    names = ",".join(f"{event}:u" for event in events)
+    try:
+        run = subprocess.run(
+            ["perf", "stat", "--no-scale", "-x", ";", "-e", names, "--", *argv],
+            env=os.environ | {"LC_ALL": "C"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=_PATIENCE_SECONDS,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise PerfkitError(f"perf did not run ({error}); try `perf stat true`") from None
+    if run.returncode:
+        complaint = " ".join(run.stderr.split())[:200]
+        raise PerfkitError(f"perf failed ({complaint}); install the perf that matches this kernel")
+    return parse_perf_stat(run.stderr, events)
+
+
+def _compare(event: str, ours: int | None, theirs: float | None) -> Check:
+    if ours is None or theirs is None:
+        who = "perfkit" if ours is None else "perf"
+        return Check(_NAME, event, "skipped", ours, note=f"{who} got no count; stop other profilers")
+    return judged(
+        _NAME,
+        event,
+        ours,
+        f"{theirs:,.0f} within {_TOLERANCE:.0%}",
+        passed=abs(ours - theirs) <= _TOLERANCE * theirs,
+        otherwise="perf counts otherwise; stop other profilers, and if it persists publish neither number",
+    )
+
+
+def cross_check(plan: CounterPlan) -> list[Check]:
+    """Compare the events that the plan can count, pass by pass, so that perf need not multiplex."""
+    columns = {event: column_name(event) for event in _EVENTS}
+    left = [event for event in _EVENTS if columns[event] not in plan.unavailable]
+    checks = [
+        Check(_NAME, event, "skipped", note=plan.unavailable[columns[event]])
+        for event in _EVENTS
+        if event not in left
+    ]
+    for group in plan.passes:
+        events = [event for event in left if columns[event] in group.columns]
+        left = [event for event in left if event not in events]
+        if not events:
+            continue
+        try:
+            theirs = perf_stat(events, _PROGRAM)
+            with Meter(group) as meter:
+                ours = meter.measure_command(_PROGRAM).counts
+        except PerfkitError as error:
+            checks += [Check(_NAME, event, "skipped", note=str(error)) for event in events]
+        else:
+            checks += [_compare(event, ours[columns[event]], theirs[event]) for event in events]
+    return checks
