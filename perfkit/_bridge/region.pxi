@@ -1,6 +1,12 @@
 # The part of perfkit.count() that runs at every entry and exit. It reads the counters and nothing
 # more: scaling and naming wait until somebody looks at the result.
 
+cdef extern from *:
+    """
+    #define pk_new_instance(type, args) ((PyTypeObject *)(type))->tp_new((PyTypeObject *)(type), args, NULL)
+    """
+    object new_instance "pk_new_instance"(object, tuple)  # Skips the look-ups of calling the class.
+
 cdef uint64_t fork_depth = 0
 
 
@@ -35,7 +41,7 @@ cdef class ThreadCounters:
 
     cdef tuple groups
     cdef object layout
-    cdef type span_type
+    cdef object span_type
     cdef pk_scope scope
     cdef bint with_switches
     cdef uint64_t fork_depth
@@ -56,7 +62,7 @@ cdef class ThreadCounters:
         return usage.voluntary_switches + usage.involuntary_switches
 
     cdef Span begin(self):
-        cdef Span span = Span.__new__(self.span_type)
+        cdef Span span = new_instance(self.span_type, ())
         cdef Py_ssize_t i
         span._layout = self.layout
         span.ends = <pk_counts *>PyMem_Malloc(2 * len(self.groups) * sizeof(pk_counts))

@@ -13,8 +13,7 @@ from perfkit.errors import PerfkitError
 # Only events that repeat from run to run can be compared: cycles and misses do not.
 _EVENTS = ("instructions", "L1-dcache-loads", "page-faults")
 _TOLERANCE = 0.03  # Address-space layout and hash seeds differ between two runs of Python.
-# With an empty environment, since perf changes the locale and the PATH that its program sees.
-_PROGRAM = ("env", "-i", sys.executable, "-I", "-S", "-c", "sum(range(200_000))")
+_PROGRAM = (sys.executable, "-I", "-S", "-c", "sum(range(200_000))")
 _PATIENCE_SECONDS = 20
 _NAME = "perf stat"
 
