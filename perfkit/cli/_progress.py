@@ -1,0 +1,76 @@
+"""A sweep's progress on stderr: a bar on a terminal, plain lines in a log."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from perfkit.cli._console import say
+from perfkit.concurrency import Progress
+from perfkit.results import RepeatKey
+
+_SECONDS_BETWEEN_BARS = 0.2
+_SECONDS_BETWEEN_LINES = 10.0
+_BAR_WIDTH = 20
+
+
+def name_of(key: RepeatKey) -> str:
+    return f"{key.algorithm}, k={key.k}, jobs={key.jobs}"
+
+
+class ProgressDisplay:
+    """Drawn only when told to: a refresh thread would wake up while jobs are being timed."""
+
+    def __init__(self) -> None:
+        console = Console(stderr=True)
+        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stderr=False)
+        self._on_terminal = sys.stderr.isatty() and console.is_interactive
+        self._next_draw = 0.0
+        self._last_shown: Progress | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def say(self, text: str) -> None:
+        self._live.stop()
+        say(text)
+
+    def show(self, progress: Progress) -> None:
+        now, last = time.monotonic(), self._last_shown
+        if now < self._next_draw and last and last.warming_up == progress.warming_up:
+            return
+        self._last_shown = progress
+        if self._on_terminal:
+            self._next_draw = now + _SECONDS_BETWEEN_BARS
+            self._live.update(_bar(progress))
+            self._live.start()
+            self._live.refresh()
+        else:
+            self._next_draw = now + _SECONDS_BETWEEN_LINES
+            say(_status(progress))
+
+
+def _status(progress: Progress) -> str:
+    left = progress.seconds_left
+    eta = "ETA unknown" if left is None else f"ETA {timedelta(seconds=round(left))}"
+    doing = "warming up " if progress.warming_up else ""
+    return f"{progress.done}/{progress.total} repeats, {eta}: {doing}{name_of(progress.key)}"
+
+
+def _bar(progress: Progress) -> Table:
+    row = Table.grid(padding=(0, 1))
+    row.add_column(width=_BAR_WIDTH, no_wrap=True)
+    row.add_column()
+    words = "".join(letter if letter.isprintable() else " " for letter in _status(progress))
+    bar = ProgressBar(progress.total, progress.done, width=_BAR_WIDTH)
+    row.add_row(bar, Text(words, no_wrap=True, overflow="ellipsis"))
+    return row
