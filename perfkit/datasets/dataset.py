@@ -1,7 +1,7 @@
 """Loaded points, and what must be said about them."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,7 +29,7 @@ class Dataset:
         return digest.hexdigest()
 
 
-def shape_text(shape: tuple[int, ...]) -> str:
+def shape_text(shape: Sequence[int]) -> str:
     return " x ".join(f"{length:,}" for length in shape)
 
 

@@ -1,12 +1,20 @@
 """From what the user typed to points."""
 
+import difflib
 import os
+import shutil
+import tempfile
+import warnings
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
+from perfkit.datasets.cache import Unavailable
+from perfkit.datasets.catalogue import Entry, catalogue, find_entry
 from perfkit.datasets.dataset import Dataset, Points, Say
+from perfkit.datasets.obtain import obtain
 from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers import read_points
+from perfkit.datasets.readers.source import Source, without_compression_suffix
 from perfkit.datasets.synthetic import SYNTHETIC_NAME, synthetic_roads
 from perfkit.errors import PerfkitError
 
@@ -18,15 +26,75 @@ def load_dataset(
     allow_stand_in: bool = False,
     say: Say | None = None,
 ) -> Dataset:
-    """`say` hears of progress; the caller shows the result's notes."""
-    if str(name_or_path).lower() == SYNTHETIC_NAME.lower():
-        return Dataset(SYNTHETIC_NAME, synthetic_roads())
-    path = Path(name_or_path)
-    if not path.is_file():
-        raise PerfkitError(f"{path} is no file; check the path")
-    points = np.load(path) if path.suffix == ".npy" else np.loadtxt(path, delimiter=",", ndmin=2)
-    return Dataset(path.stem, np.ascontiguousarray(points, dtype=np.float64))
+    """A data set by name, in any letter case, or a file, to which alone the options apply.
+
+    `say` hears of progress; the caller shows the result's notes. With `allow_stand_in`,
+    3DR-synthetic takes the place of a 3DR that cannot be had.
+    """
+    if isinstance(name_or_path, str) and is_name(name_or_path):
+        entry = find_entry(name_or_path)
+        if entry is None:
+            return Dataset(SYNTHETIC_NAME, synthetic_roads())
+        return _load_entry(entry, allow_stand_in, say or (lambda _: None))
+    return _load_file(Path(name_or_path), options or ReadOptions())
 
 
-def load_points(name_or_path: str | os.PathLike[str]) -> Points:
-    return load_dataset(name_or_path).points
+def load_points(name_or_path: str | os.PathLike[str], **options: Any) -> Points:
+    """The points of a data set or a file, as a float64 array with a row per point.
+
+    The keywords are the reading flags, as in columns="x,y". Whatever is dropped is told in a warning.
+    """
+    dataset = load_dataset(name_or_path, options=ReadOptions.from_json(options))
+    for note in dataset.notes:
+        warnings.warn(note, stacklevel=2)
+    return dataset.points
+
+
+def is_name(text: str) -> bool:
+    """A name wins over a file called the same, which ./NAME reaches."""
+    return text.lower() == SYNTHETIC_NAME.lower() or find_entry(text) is not None
+
+
+def suggest_name(text: str) -> str:
+    names = {name.lower(): name for name in (SYNTHETIC_NAME, *(entry.name for entry in catalogue()))}
+    close = difflib.get_close_matches(text.lower(), names, n=1)
+    return f"did you mean {names[close[0]]}?" if close else "`perfkit datasets list` shows the names"
+
+
+def _load_entry(entry: Entry, allow_stand_in: bool, say: Say) -> Dataset:
+    try:
+        return obtain(entry, say)
+    except Unavailable as error:
+        if not allow_stand_in or entry.name != "3DR":
+            raise
+        note = f"{SYNTHETIC_NAME}: generated points stand in for the real ones, as {error}"
+        return Dataset(SYNTHETIC_NAME, synthetic_roads(), (note,), stand_in=True)
+
+
+def _load_file(path: Path, options: ReadOptions) -> Dataset:
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for an unknown ~user)
+    if not path.exists():
+        fix = suggest_name(path.name) if len(path.parts) == 1 and not path.suffix else "check the path"
+        raise PerfkitError(f"{path} is neither a file nor a data set; {fix}")
+    if path.is_dir():
+        raise PerfkitError(
+            f"{path} is a folder; give a file in it, or use `perfkit datasets get NAME --from` on the folder"
+        )
+    if path.is_file():
+        loaded = read_points(Source.of_file(path), options)
+    elif path.is_fifo():
+        with (
+            path.open("rb") as pipe,
+            tempfile.NamedTemporaryFile() as copy,
+        ):  # Readers go over the start twice.
+            shutil.copyfileobj(pipe, copy)
+            copy.flush()
+            stored = Source.of_file(Path(copy.name))
+            loaded = read_points(Source(str(path), stored.stored_bytes, stored.open_stored), options)
+    else:
+        raise PerfkitError(f"{path} is a device; give a file of points")
+    name = Path(without_compression_suffix(path.name)).stem or path.name
+    if is_name(name):  # Someone's own 3DR.csv must not pass for the paper's set.
+        name = path.name if path.name != name else f"{name} (file)"
+    name = name.encode(errors="replace").decode()
+    return Dataset(name, loaded.points, tuple(f"{name}: {note}" for note in loaded.notes))

@@ -1,0 +1,116 @@
+"""From a data set's original files to its points: find the parts, read them, merge them."""
+
+import hashlib
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePath
+
+import numpy as np
+
+from perfkit.datasets.catalogue import PARTIAL_SUFFIX, Entry
+from perfkit.datasets.dataset import Dataset, Points, Say, counted, shape_text
+from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers import read_points
+from perfkit.datasets.readers.archives import archive_members
+from perfkit.datasets.readers.arrays import read_records
+from perfkit.datasets.readers.layout import detect_layout
+from perfkit.datasets.readers.rows import Loaded, chosen_columns, listed, require_memory
+from perfkit.datasets.readers.source import Source, reading, without_compression_suffix
+from perfkit.datasets.readers.table import read_table
+from perfkit.datasets.readers.text import first_lines
+from perfkit.datasets.readers.webscope import read_webscope
+from perfkit.errors import PerfkitError
+
+_WHOLE_SHARE = 0.99  # Of the paper's rows: below this, a copy does not go by the set's own name.
+
+
+def find_parts(entry: Entry, files: Iterable[Path], archives: Iterable[Path]) -> dict[str, Source]:
+    """The parts that are among these files or inside these archives."""
+    sources = [Source.of_file(path) for path in files]
+    for archive in map(Source.of_file, archives):
+        with reading(archive):
+            sources += archive_members(archive) or []
+    found = {}
+    for part in entry.parts:
+        matching = [source for source in sources if fnmatchcase(_base_name(source).lower(), part.lower())]
+        if matching:
+            found[part] = min(matching, key=lambda source: len(PurePath(source.name).parts))
+    return found
+
+
+def assemble(entry: Entry, parts: dict[str, Source], say: Say) -> Dataset:
+    rows, columns = entry.shape
+    require_memory(rows * len(parts) // len(entry.parts), columns)
+    pieces, notes, dropped = [], [], 0
+    for source in parts.values():
+        say(f"{entry.name}: reading {PurePath(source.name).name}")
+        loaded = _read_part(entry, source)
+        points = _without_sentinels(entry, loaded.points)
+        dropped += loaded.dropped_rows + len(loaded.points) - len(points)
+        pieces.append(points)
+        with reading(source):
+            if not _matches_checksum(entry, source):
+                notes.append(f"{_base_name(source)} does not match the checksum of the published file")
+    merged = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    if not len(merged):
+        raise PerfkitError(f"every row of {entry.name}'s files has a missing value; get the published files")
+    if dropped:
+        notes.append(f"dropped {counted(dropped, 'row')} with missing values")
+    absent = [part for part in entry.parts if part not in parts]
+    if len(merged) != rows or absent:
+        lacking = f", as it lacks {listed(absent)}" if absent else ""
+        notes.append(f"is {shape_text(merged.shape)} where the paper has {shape_text(entry.shape)}{lacking}")
+    name = entry.name + (PARTIAL_SUFFIX if absent or len(merged) < _WHOLE_SHARE * rows else "")
+    return Dataset(name, merged, tuple(f"{name}: {note}" for note in notes))
+
+
+def _base_name(source: Source) -> str:
+    return without_compression_suffix(PurePath(source.name).name)
+
+
+def _read_part(entry: Entry, source: Source) -> Loaded:
+    options = ReadOptions(columns=entry.columns, decimal="point", skip_lines=entry.skip_lines)
+    if entry.format == "array":
+        loaded = read_points(source, ReadOptions())
+        with reading(source):
+            _require_width(entry, loaded.points.shape[1])
+        kept = chosen_columns(entry.columns, entry.width)
+        return (
+            loaded if len(kept) == entry.width else loaded._replace(points=loaded.points.take(kept, axis=1))
+        )
+    with reading(source):
+        if entry.format == "records":
+            return read_records(source, entry.width, options)
+        if entry.format == "webscope":
+            return read_webscope(source)
+        sample = first_lines(source, options)
+        _require_width(entry, detect_layout(sample, ReadOptions(decimal="point")).width)
+        return read_table(source, sample, options)
+
+
+def _require_width(entry: Entry, width: int) -> None:
+    if width != entry.width:
+        raise PerfkitError(
+            f"has {counted(width, 'column')} where {entry.name}'s files have {entry.width}; "
+            "give the published file, or use this one by its path as a data set of its own"
+        )
+
+
+def _without_sentinels(entry: Entry, points: Points) -> Points:
+    kept = chosen_columns(entry.columns, entry.width)
+    for value, columns in entry.sentinels.items():
+        places = [kept.index(column) for column in chosen_columns(columns, entry.width)]
+        points = points[np.all(points[:, places] != float(value), axis=1)]
+    return points
+
+
+def _matches_checksum(entry: Entry, source: Source) -> bool:
+    """Of the content, however it is compressed. True where none is known."""
+    if _base_name(source) not in entry.checksums:
+        return True
+    algorithm, _, expected = entry.checksums[_base_name(source)].partition(":")
+    digest = hashlib.new(algorithm, usedforsecurity=False)
+    with source.open() as stream:
+        while chunk := stream.read(1 << 20):
+            digest.update(chunk)
+    return digest.hexdigest() == expected

@@ -1,0 +1,107 @@
+"""Each data set is kept as NAME.npy beside NAME.json, and many processes may ask for it at once."""
+
+import fcntl
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from perfkit.datasets.dataset import Dataset, Say
+from perfkit.datasets.readers.rows import require_memory
+from perfkit.errors import PerfkitError
+
+
+class Record(NamedTuple):
+    """What is known of a cached set without loading it."""
+
+    name: str
+    rows: int
+    columns: int
+    checksum: str
+    notes: list[str]
+
+
+def data_folder() -> Path:
+    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(os.environ.get("PERFKIT_DATA") or Path(caches, "perfkit")).expanduser().absolute()
+
+
+def cached_path(key: str) -> Path:
+    return data_folder() / f"{key}.npy"
+
+
+def cached_record(key: str) -> Record | None:
+    try:
+        record = Record(**json.loads(cached_path(key).with_suffix(".json").read_bytes()))
+        return record if cached_path(key).is_file() else None
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def read_cached(key: str) -> Dataset | None:
+    """None if it is absent, damaged, or being replaced just now."""
+    record = cached_record(key)
+    if record is None:
+        return None
+    require_memory(record.rows, record.columns)
+    try:
+        dataset = Dataset(record.name, np.load(cached_path(key), allow_pickle=False), tuple(record.notes))
+    except (OSError, ValueError, EOFError):
+        return None
+    return dataset if dataset.checksum == record.checksum else None
+
+
+def write_cached(key: str, dataset: Dataset) -> None:
+    rows, columns = dataset.points.shape
+    record = Record(dataset.name, rows, columns, dataset.checksum, list(dataset.notes))
+    with _replacing(cached_path(key).with_suffix(".json")) as about, _replacing(cached_path(key)) as array:
+        np.save(array, dataset.points)
+        about.write(json.dumps(record._asdict(), indent=1).encode())
+
+
+@contextmanager
+def building(key: str, say: Say) -> Iterator[None]:
+    """One process builds while the rest wait. Where locks do not work, each builds the same file."""
+    try:
+        data_folder().mkdir(parents=True, exist_ok=True)
+        # A folder shared by a group holds other users' lock files, which open for reading only.
+        path = data_folder() / f".{key}.lock"
+        lock = path.open("a" if os.access(path, os.W_OK) or not path.exists() else "r")
+    except OSError as error:
+        raise _unwritable(error) from None
+    with lock:
+        with suppress(OSError):
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                say(f"{key}: waiting for another process that is preparing it")
+                fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        with draft.open("wb") as stream:
+            yield stream
+        draft.replace(path)
+    except OSError as error:
+        raise _unwritable(error) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class Unavailable(PerfkitError):
+    """A data set is not here and cannot be fetched, which a stand-in may make up for."""
+
+
+def _unwritable(error: OSError) -> PerfkitError:
+    return Unavailable(
+        f"cannot write to {data_folder()} ({error.strerror or error}); set PERFKIT_DATA to a folder with room"
+    )

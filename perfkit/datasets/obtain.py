@@ -1,0 +1,110 @@
+"""Getting a catalogue entry: from the cache, from files obtained by hand, or by download."""
+
+from pathlib import Path
+
+from perfkit.datasets.assemble import assemble, find_parts
+from perfkit.datasets.cache import Unavailable, building, cached_path, data_folder, read_cached, write_cached
+from perfkit.datasets.catalogue import Entry
+from perfkit.datasets.dataset import Dataset, Say
+from perfkit.datasets.download import Unreachable, download, file_name
+from perfkit.datasets.readers.archives import archive_members
+from perfkit.datasets.readers.rows import listed
+from perfkit.datasets.readers.source import Source, reading
+from perfkit.errors import PerfkitError
+
+_ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
+
+
+def obtain(entry: Entry, say: Say, *, again: bool = False) -> Dataset:
+    """The cached copy, made first if there is none or if asked for `again`."""
+    if not again and (dataset := read_cached(entry.name)):
+        return dataset
+    with building(entry.name, say):
+        if not again and (dataset := read_cached(entry.name)):
+            return dataset
+        if not again and cached_path(entry.name).exists():
+            say(f"{entry.name}: the cached copy is damaged, and is being made again")
+        dataset = assemble(entry, _downloaded_parts(entry, say), say)
+        write_cached(entry.name, dataset)
+        return dataset
+
+
+def adopt(entry: Entry, path: Path, say: Say) -> Dataset:
+    """Caches the set from files obtained by hand, in place of any earlier copy."""
+    dataset = read_originals(entry, path, say)
+    with building(entry.name, say):
+        earlier = read_cached(entry.name) if dataset.name != entry.name else None
+        if earlier and earlier.name == entry.name:
+            raise PerfkitError(
+                f"{path} holds only part of {entry.name}, and all of it is cached; "
+                f"delete {cached_path(entry.name)} first to use the part instead"
+            )
+        write_cached(entry.name, dataset)
+    return dataset
+
+
+def read_originals(entry: Entry, path: Path, say: Say) -> Dataset:
+    """`path` is an original file, an archive of them, or a folder with either below it."""
+    if not path.exists():
+        raise PerfkitError(f"{path} does not exist; give the file, archive or folder that holds {entry.name}")
+    if path.is_dir():
+        files = sorted(file for file in path.rglob("*") if file.is_file())
+        parts = find_parts(entry, files, _archives_among(files, entry))
+        if not parts:  # The archive may have been renamed.
+            parts = find_parts(entry, [], [file for file in files if file.name.endswith(_ARCHIVE_SUFFIXES)])
+    else:
+        parts = find_parts(entry, [path], [path])
+        with reading(source := Source.of_file(path)):
+            if not parts and len(entry.parts) == 1 and archive_members(source) is None:
+                parts = {entry.parts[0]: source}
+    if not parts:
+        raise PerfkitError(
+            f"{path} holds none of {entry.name}'s files; give one with {listed(entry.parts, 4)}"
+        )
+    return assemble(entry, parts, say)
+
+
+def is_present(entry: Entry) -> bool:
+    """Whether it can be had without the network."""
+    return cached_path(entry.name).is_file() or len(_parts_at_hand(entry)) == len(entry.parts)
+
+
+def _downloads_folder() -> Path:
+    return data_folder() / "downloads"
+
+
+def _archives_among(files: list[Path], entry: Entry) -> list[Path]:
+    names = {file_name(url) for urls in entry.downloads for url in urls}
+    return [file for file in files if file.name in names and file.name.endswith(_ARCHIVE_SUFFIXES)]
+
+
+def _parts_at_hand(entry: Entry) -> dict[str, Source]:
+    files = sorted(file for file in _downloads_folder().glob("[!.]*") if file.is_file())
+    try:
+        return find_parts(entry, files, _archives_among(files, entry))
+    except PerfkitError:  # A damaged archive, which a download replaces.
+        return find_parts(entry, files, [])
+
+
+def _downloaded_parts(entry: Entry, say: Say) -> dict[str, Source]:
+    by_hand = (
+        f"put {listed(entry.parts, 3)} in {_downloads_folder()}, "
+        f"or run `perfkit datasets get {entry.name} --from PATH`"
+    )
+    parts = _parts_at_hand(entry)
+    for urls in entry.downloads:
+        path = _downloads_folder() / file_name(urls[0])
+        if len(parts) == len(entry.parts) or any(source.name == str(path) for source in parts.values()):
+            continue
+        try:
+            path = download(urls, entry.checksums, _downloads_folder(), say)
+        except Unreachable as cause:
+            raise Unavailable(
+                f"{entry.name} could not be downloaded ({cause}); get {urls[0]} and {by_hand}"
+            ) from None
+        parts = _parts_at_hand(entry)
+        if not parts:
+            raise Unavailable(f"the download {path} holds none of {entry.name}'s files; {by_hand}")
+    if not parts:
+        raise Unavailable(f"{entry.name} has no public address ({entry.licence}); {by_hand}")
+    return parts

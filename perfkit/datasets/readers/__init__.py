@@ -1,0 +1,59 @@
+"""Readers of files of points. A file's format is told by its content, never by its name."""
+
+from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers import arrays, libsvm, table
+from perfkit.datasets.readers.archives import archive_members
+from perfkit.datasets.readers.rows import Loaded
+from perfkit.datasets.readers.source import Source, reading
+from perfkit.datasets.readers.text import first_lines
+from perfkit.errors import PerfkitError
+
+_SPREADSHEET = "is a spreadsheet workbook; save the sheet as CSV"
+_PICKLE = "is a pickle, which can run code and is never opened; write the points with numpy.save"
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
+    b"PAR1\x15": "is a Parquet file; write the points as CSV or with numpy.save",
+    b"\x89HDF": "is an HDF5 file; write the points as CSV or with numpy.save",
+    b"MATLAB ": "is a MATLAB file; write the points as CSV",
+    b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it with unzstd",
+    **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},
+}
+
+
+def read_points(source: Source, options: ReadOptions) -> Loaded:
+    """The complete rows of the numeric columns, and a note for each thing left out."""
+    with reading(source):
+        members = archive_members(source)
+        if members is not None:
+            source = _chosen_member(members, options.array)
+        return _read_by_content(source, options)
+
+
+def _read_by_content(source: Source, options: ReadOptions) -> Loaded:
+    with source.open() as stream:
+        start = stream.read(8)
+    if start.startswith(arrays.NPY_MAGIC):
+        return arrays.read_npy(source, options)
+    if arrays.is_idx(start):
+        return arrays.read_idx(source, options)
+    for magic, refusal in _FOREIGN.items():
+        if start.startswith(magic):
+            raise PerfkitError(refusal)
+    sample = first_lines(source, options)
+    reader = libsvm.read_libsvm if libsvm.is_libsvm(sample) else table.read_table
+    return reader(source, sample, options)
+
+
+def _chosen_member(members: list[Source], wanted: str | None) -> Source:
+    by_name = {member.name.removesuffix(".npy"): member for member in members}
+    if "[Content_Types].xml" in by_name or "mimetype" in by_name:
+        raise PerfkitError(_SPREADSHEET)
+    if not members:
+        raise PerfkitError("is an empty archive; give a file with points in it")
+    if wanted in by_name:
+        return by_name[wanted]
+    if wanted is None and len(members) == 1:
+        return members[0]
+    held = ", ".join(list(by_name)[:12]) + (", ..." if len(by_name) > 12 else "")
+    lacking = "" if wanted is None else f"has no {wanted!r} and "
+    raise PerfkitError(f"{lacking}holds {held}; choose one with --array")

@@ -1,0 +1,125 @@
+"""What one cell of a table says: a number, that it is missing, or text."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from perfkit.datasets.options import DECIMALS, ReadOptions
+from perfkit.datasets.readers.text import Line
+from perfkit.errors import PerfkitError
+
+MISSING_WORDS = frozenset(
+    (
+        "",
+        "?",
+        "-",
+        "--",
+        ".",
+        "\N{EN DASH}",
+        "\N{EM DASH}",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "+nan",
+        "-nan",
+        "null",
+    )
+) | {
+    "none",
+    "nil",
+    "missing",
+    "<na>",
+    "\\n",
+    "#n/a",
+    "#nv",
+    "#div/0!",
+    "#value!",
+    "#num!",
+    "#ref!",
+    "#name?",
+    "#null!",
+}
+_INFINITIES = frozenset(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
+_TYPOGRAPHY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
+    | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | dict.fromkeys("\ufeff\x1a\u200b", "")
+)
+_EXCEL_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
+
+
+def _number_pattern(decimal: str, separators: str) -> re.Pattern[str]:
+    mark = re.escape(decimal)
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{separators}])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}}"
+    fraction = r"\.[0-9]*" if decimal == "." else ",[0-9]+"
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:{fraction})?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?")
+
+
+_NUMBERS = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
+
+
+def tidy(cell: str) -> str:
+    cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_TYPOGRAPHY).strip()
+    wrapped = cell[:1] in ("=", "'") and _EXCEL_TEXT.fullmatch(cell)
+    return (wrapped[1] or wrapped[2] or "") if wrapped else cell
+
+
+def looks_numeric(cell: str) -> bool:
+    """With either decimal mark."""
+    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+
+
+def missing_words(options: ReadOptions) -> frozenset[str]:
+    return MISSING_WORDS | {word.strip().lower() for word in (options.missing or "").split(",")}
+
+
+def is_missing(cell: str, words: frozenset[str]) -> bool:
+    return cell.lower() in words or cell.lower() in _INFINITIES
+
+
+@dataclass(frozen=True)
+class Notation:
+    decimal: str
+    certain: bool  # Unless the decimal mark is certain, the other mark is not taken for thousands.
+    missing: frozenset[str]
+
+    def value(self, cell: str) -> float | None:
+        """Of a tidy cell: NaN if it is missing, None if it is text."""
+        match = _NUMBERS[self.decimal].fullmatch(cell)
+        if not match:
+            return math.nan if is_missing(cell, self.missing) else None
+        if group := match["group"]:
+            if group in ".," and not self.certain:
+                return None
+            cell = cell.replace(group, "")
+        return float(cell.replace(",", ".").replace("d", "e").replace("D", "e"))
+
+
+def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions) -> Notation:
+    """1,5 and 1.25 each prove a decimal mark. 1,500 and 1.250 prove nothing."""
+    missing = missing_words(options)
+    if options.decimal:
+        return Notation(DECIMALS.get(options.decimal, options.decimal), True, missing)
+    proof: dict[str, Line] = {}
+    doubt: dict[str, Line] = {}
+    for cell in cells:
+        if "." in cell.text or "," in cell.text:
+            marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell.text)]
+            if len(marks) == 1:
+                proof.setdefault(marks[0], cell)
+            elif marks:
+                doubt.setdefault("." if "." in cell.text else ",", cell)
+    fix = "give --decimal point or --decimal comma"
+    if len(proof) == 2:
+        both = " and ".join(f"line {number} has {text!r}" for number, text in proof.values())
+        raise PerfkitError(f"{both}, so both decimal marks are in use; {fix}")
+    if proof:
+        # One stray 1,234 among plain decimals may as well be a slip of the finger.
+        mark = next(iter(proof))
+        return Notation(mark, mark == "," or "," in doubt or "," in proof[mark].text, missing)
+    unclear = doubt.get(",") or (doubt.get(".") if delimiter == ";" else None)
+    if unclear:
+        raise PerfkitError(f"line {unclear.number}: {unclear.text!r} may be a decimal or thousands; {fix}")
+    return Notation(".", False, missing)

@@ -1,0 +1,112 @@
+"""Splitting lines into cells, and finding the mark to split them at."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from perfkit.datasets.options import DELIMITERS, ReadOptions
+from perfkit.datasets.readers.cells import MISSING_WORDS, looks_numeric, tidy
+from perfkit.datasets.readers.text import Line, is_comment
+from perfkit.errors import PerfkitError
+
+WHITESPACE = " "
+_TRAILING_COMMENT = re.compile(r"""(?<=[0-9])\s+#\s[^"]*$""")
+_QUOTED = re.compile(r'"[^"]*"')
+_LONGEST_CELL_LINES = 1000
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
+    """Tidy cells, without comments and empty rows. A quoted cell may span lines."""
+    lines = iter(lines)
+    for number, text in lines:
+        if not is_comment(text):
+            cells = (
+                _split_quoted(Line(number, text), lines, delimiter) if '"' in text else split(text, delimiter)
+            )
+            if any(cells):
+                yield Row(number, cells)
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    if "#" in text:
+        text = _TRAILING_COMMENT.sub("", text)
+    if delimiter == WHITESPACE:
+        text = text.replace("\t", " ").strip()
+    if '"' in text:
+        cells = next(csv.reader([text.replace("\0", "\ufffd")], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = (
+            text.split(delimiter) if delimiter != WHITESPACE else [cell for cell in text.split(" ") if cell]
+        )
+    return [tidy(cell) for cell in cells]
+
+
+def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> list[str]:
+    text = first.text
+    opens_a_cell = re.compile(rf'(?:^|{re.escape(delimiter)})\s*"')
+    try:
+        for _ in range(_LONGEST_CELL_LINES):
+            if not (text.count('"') % 2 and opens_a_cell.search(_QUOTED.sub("_", text))):
+                return split(text, delimiter)
+            text += " " + next(following).text
+    except (StopIteration, csv.Error):
+        pass
+    raise PerfkitError(
+        f"line {first.number} opens a quote that never closes; mend it or give --skip-lines {first.number}"
+    )
+
+
+def usual_width(rows: Iterable[Row]) -> int:
+    """The commonest number of cells in rows that hold a number; on a tie, the largest."""
+    widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def detect_delimiter(lines: list[Line], options: ReadOptions) -> str:
+    """The mark that leaves the most digits inside numbers."""
+    if options.delimiter:
+        return DELIMITERS.get(options.delimiter, options.delimiter)
+    texts = [line.text for line in lines if not is_comment(line.text) and not line.text.count('"') % 2]
+    texts = [text[:2000] for text in texts[-20:]] if len(texts) > 60 else texts
+    splits = {
+        mark: [split(text, mark) for text in texts]
+        for mark in DELIMITERS.values()
+        if mark == WHITESPACE or any(mark in _QUOTED.sub("", text) for text in texts)
+    }
+    by_spaces = splits.pop(WHITESPACE)
+    # A mark seen only in the title or the header separates nothing.
+    splits = {mark: rows for mark, rows in splits.items() if usual_width(Row(0, row) for row in rows) > 1}
+    if not splits:
+        return WHITESPACE
+    best = max(splits, key=lambda mark: _digits_in_numbers(splits[mark]))
+    return WHITESPACE if _spaces_fit_better(by_spaces, splits[best], best) else best
+
+
+def _digits_in_numbers(rows: list[list[str]]) -> int:
+    return sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if looks_numeric(cell))
+
+
+def _spaces_fit_better(by_spaces: list[list[str]], by_mark: list[list[str]], mark: str) -> bool:
+    """Spaces also occur inside cells, so they win only where the mark plainly fails."""
+    rows = [pair for pair in zip(by_spaces, by_mark, strict=True) if any(map(looks_numeric, pair[0]))]
+    rows = rows[len(rows) // 2 :]
+    if len({len(spaced) for spaced, _ in rows}) != 1 or len(rows[0][0]) < 2:
+        return False
+    if mark == ",":  # 1,5 2,5
+        return all(looks_numeric(cell) for spaced, _ in rows for cell in spaced if "," in cell)
+    if mark != "\t":
+        return False
+    aligned_by_tabs = len({len(tabbed) for _, tabbed in rows}) > 1 and any(
+        "" in tabbed[:-1] for _, tabbed in rows
+    )
+    mixed_with_spaces = _digits_in_numbers(by_spaces) > _digits_in_numbers(by_mark) and all(
+        looks_numeric(cell) or cell.lower() in MISSING_WORDS for spaced, _ in rows for cell in spaced
+    )
+    return aligned_by_tabs or mixed_with_spaces

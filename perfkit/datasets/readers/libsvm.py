@@ -1,0 +1,89 @@
+"""LIBSVM and SVMlight text: `label index:value ...`, with absent features zero."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfkit.datasets.dataset import Points
+from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.rows import Loaded, chosen_columns, complete_rows, require_memory
+from perfkit.datasets.readers.source import Source
+from perfkit.datasets.readers.text import Line, Sample, blocks, is_comment
+from perfkit.errors import PerfkitError
+
+_NUMBER = r"[-+]?(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?+|nan|inf(?:inity)?)"
+_FEATURE = rf"[0-9]{{1,9}}:{_NUMBER}"
+_ROW = re.compile(rf"\s*+(?:[^\s:]++(?=\s|$)\s*+)?(?:qid:\S++\s*+)?((?:{_FEATURE}(?:\s++|$))*+)", re.I | re.A)
+_CLOCK_TIME = re.compile(r"\s*[0-9]{1,2}:[0-5][0-9]\s*")
+_BLOCK_CHARACTERS = 1 << 18
+
+
+class _Block(NamedTuple):
+    features_per_row: NDArray[np.intp]
+    indices: NDArray[np.int32]
+    values: Points
+
+
+def is_libsvm(sample: Sample) -> bool:
+    rows = [_ROW.fullmatch(_uncommented(line.text)) for line in sample.lines if not is_comment(line.text)]
+    with_features = [row for row in rows if row and row[1] and not _CLOCK_TIME.fullmatch(row[1])]
+    return bool(with_features) and 2 * sum(map(bool, rows)) > len(rows)
+
+
+def read_libsvm(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
+    if options.columns is None:
+        seen = [
+            int(index)
+            for line in sample.lines
+            for index in re.findall(r"\s([0-9]{1,9}):", _uncommented(line.text))
+        ]
+        require_memory(sample.estimated_rows(source), max(seen, default=1))
+    parsed = [_parse(block) for block in blocks(source, options, _BLOCK_CHARACTERS)]
+    first = min(int(block.indices.min(initial=1)) for block in parsed)
+    width = max(int(block.indices.max(initial=0)) for block in parsed) + 1 - first
+    rows = sum(len(block.features_per_row) for block in parsed)
+    require_memory(rows if options.columns is None else 1, width)
+    columns = chosen_columns(options.columns, width)
+    require_memory(rows, len(columns))
+    place = np.full(width, -1)
+    place[columns] = np.arange(len(columns))
+
+    points, start = np.zeros((rows, len(columns))), 0
+    for counts, indices, values in parsed:
+        row, column = start + np.repeat(np.arange(len(counts)), counts), place[indices - first]
+        points[row[column >= 0], column[column >= 0]] = values[column >= 0]
+        start += len(counts)
+    notes = ["read as LIBSVM, without the labels" + ("; feature 0 is column 1" if first == 0 else "")]
+    return complete_rows(points, notes, options.missing)
+
+
+def _uncommented(text: str) -> str:
+    return text.partition("#")[0].strip("\ufeff\x1a")
+
+
+def _parse(block: Line) -> _Block:
+    features, numbers = [], []
+    for number, text in enumerate(block.text.split("\n"), block.number):
+        if is_comment(text) or not (text := _uncommented(text).strip()):
+            continue
+        row = _ROW.fullmatch(text)
+        if not row or not (row[1] or re.fullmatch(r"[-+0-9.,;e]+(\s+qid:\S+)?", text)):
+            raise PerfkitError(
+                f"line {number} ({text[:40]!r}) is not LIBSVM's `label index:value ...` as the others are; "
+                f"mend it or give --skip-lines {number}"
+            )
+        features.append(row[1])
+        numbers.append(number)
+    counts = np.array([text.count(":") for text in features], dtype=np.intp)
+    pairs = np.array(" ".join(features).replace(":", " ").split(), dtype=np.float64).reshape(-1, 2)
+    indices = pairs[:, 0].astype(np.int32)
+    cells = np.sort((np.repeat(np.array(numbers, dtype=np.int64), counts) << 30) + indices)
+    repeated = cells[1:][cells[1:] == cells[:-1]]
+    if len(repeated):
+        number, index = divmod(int(repeated[0]), 1 << 30)
+        raise PerfkitError(
+            f"line {number} gives feature {index} twice; mend it or give --skip-lines {number}"
+        )
+    return _Block(counts, indices, pairs[:, 1].copy())

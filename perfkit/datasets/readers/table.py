@@ -1,0 +1,194 @@
+"""CSV, TSV and whitespace tables, a block of lines at a time.
+
+`_Parser.carefully` defines what a block means. `_Parser.quickly` has pandas read it, and declines
+whenever pandas might see it otherwise.
+"""
+
+import io
+import math
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+
+from perfkit.datasets.dataset import Points, counted
+from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.cells import looks_numeric
+from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows
+from perfkit.datasets.readers.layout import Layout, detect_layout
+from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed, require_memory
+from perfkit.datasets.readers.source import Source
+from perfkit.datasets.readers.text import Line, Sample, blocks
+from perfkit.errors import PerfkitError
+
+_TOTALS = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)
+_IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)", re.I)
+_COMMENT = re.compile(r"\n\s*(?:[#%]|//)")
+_SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 19, 1 << 26
+_BLOCKS = 16  # Each costs a call to pandas, and a few times its size in memory.
+
+
+def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
+    layout = detect_layout(sample, options)
+    require_memory(sample.estimated_rows(source), len(layout.columns))
+    parser, rows = _Parser(layout, options), GrowingRows(len(layout.columns))
+    size = min(max(source.stored_bytes // _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    for block in blocks(source, options, size, layout.first_line):
+        values = parser.quickly(block.text)
+        rows.append(parser.carefully(block) if values is None else values)
+    parser.refuse_a_total(block)
+    points, notes = parser.numeric_columns(rows.points())
+    return complete_rows(points, [*layout.notes, *notes], options.missing)
+
+
+class _Parser:
+    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+        self._layout = layout
+        self._columns_given = options.columns is not None
+        self._texts: Counter[int] = Counter()
+        self._first_text: dict[int, Line] = {}
+        self._lines_without_numbers: list[int] = []
+        mark = re.escape(layout.delimiter)
+        self._empty_or_footnote = re.compile(rf'^(?=.)(?:"[^"]*"|[^{mark}\n]*)[{mark}" \t]*$', re.M)
+
+    def quickly(self, text: str) -> Points | None:
+        import pandas as pd  # Workers and the other readers do without it.
+
+        layout, spaced = self._layout, self._layout.delimiter == WHITESPACE
+        if "\0" in text or (any(mark in text for mark in "#%/") and _COMMENT.search("\n" + text)):
+            return None
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                frame = pd.read_csv(
+                    io.BytesIO(text.encode()),
+                    sep=r"\s+" if spaced else layout.delimiter,
+                    header=None,
+                    decimal=layout.notation.decimal,
+                    na_values=["", "?", "NA", "NaN", "nan"],
+                    keep_default_na=False,
+                    skipinitialspace='"' in text,
+                    low_memory=False,
+                )
+            except (ValueError, OverflowError):
+                return None
+        kinds = [dtype.kind for dtype in frame.dtypes]
+        if len(kinds) != layout.width or any(kinds[column] not in "if" for column in layout.columns):
+            return None
+        if spaced and frame[layout.width - 1].isna().any():  # A short row, whose cells may have shifted.
+            return None
+        wanted = frame if layout.columns == list(range(layout.width)) else frame[layout.columns]
+        values: Points = wanted.to_numpy(np.float64)
+        no_numbers = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
+        return None if no_numbers and self._empty_or_footnote.search(text) else values
+
+    def carefully(self, block: Line) -> Points:
+        lines = (Line(*line) for line in enumerate(block.text.split("\n"), block.number))
+        rows = (self._values(row) for row in split_rows(lines, self._layout.delimiter))
+        values = np.fromiter((value for row in rows for value in row), np.float64)
+        return values.reshape(-1, len(self._layout.columns))
+
+    def _values(self, row: Row) -> list[float]:
+        """Nothing for a footnote or a repeated header."""
+        layout, cells = self._layout, row.cells
+        lone_text = not any(cells[1:]) and layout.width > 1 and layout.notation.value(cells[0]) is None
+        prose = (
+            layout.delimiter == WHITESPACE
+            and len(cells) != layout.width
+            and not any(map(looks_numeric, cells))
+        )
+        if lone_text or (prose and layout.width > 1) or cells == layout.names:
+            self._lines_without_numbers.append(row.number)
+            return []
+        if any(cells[layout.width :]):
+            raise PerfkitError(
+                f"line {row.number} has {len(cells)} cells where the others have {layout.width}; "
+                f"mend it or give --skip-lines {row.number}"
+            )
+        if len(cells) < layout.width:
+            if layout.delimiter == WHITESPACE:  # There is no telling which cell is absent.
+                return [math.nan] * len(layout.columns)
+            cells = cells + [""] * (layout.width - len(cells))
+        values = []
+        for column in layout.columns:
+            value = layout.notation.value(cells[column])
+            if value is None:
+                self._texts[column] += 1
+                self._first_text.setdefault(column, Line(row.number, cells[column]))
+            values.append(math.nan if value is None else value)
+        return values
+
+    def refuse_a_total(self, last_block: Line) -> None:
+        """Under a column of labels, a spreadsheet's row of sums would pass for a point."""
+        above, _, text = last_block.text.rstrip(f"\n {self._layout.delimiter}").rpartition("\n")
+        label = text.split(self._layout.delimiter)[0].strip('" ')
+        if 0 in self._layout.text_columns and _TOTALS.fullmatch(label) and label not in above:
+            number = last_block.number + above.count("\n") + bool(above)
+            raise PerfkitError(
+                f"line {number} is labelled {label!r}, so it may be a total; "
+                f"give --skip-lines {number}, or --columns to keep it"
+            )
+
+    def numeric_columns(self, points: Points) -> tuple[Points, list[str]]:
+        """Settles the columns that the first lines left open, now that all have been seen."""
+        layout = self._layout
+        text, empty, keep, notes = dict(layout.text_columns), [], [], []
+        for place, column in enumerate(layout.columns):
+            values = points[:, place]
+            if column in self._first_text:
+                if self._columns_given or np.count_nonzero(~np.isnan(values)) >= self._texts[column]:
+                    raise self._text_among_numbers(column)
+                text[column] = self._first_text[column].text
+            elif not self._columns_given and np.isnan(values[:1]).all() and np.isnan(values).all():
+                empty.append(column)
+            elif not self._columns_given and column == 0 and self._is_row_number(values):
+                notes.append(
+                    "dropped column 1, which has no name and numbers the rows (--columns 1.. keeps it)"
+                )
+            else:
+                keep.append(place)
+        if text:
+            examples = [
+                f"{layout.label(column)} as in {cell[:20]!r}" for column, cell in sorted(text.items())
+            ]
+            notes.append(f"dropped {counted(len(text), 'text column')}: {listed(examples, 4)}")
+        # A delimiter that ends every line makes no column worth a word.
+        if empty := [
+            column for column in empty if any(layout.names[column:]) or column < max(keep, default=0)
+        ]:
+            notes.append(
+                f"dropped {counted(len(empty), 'empty column')}: {listed([*map(layout.label, empty)])}"
+            )
+        if lines := self._lines_without_numbers:
+            notes.append(
+                f"skipped {counted(len(lines), 'line')} of text below the start, from line {lines[0]}"
+            )
+        notes += self._doubtful_columns([layout.columns[place] for place in keep])
+        return (points if len(keep) == points.shape[1] else points.take(keep, axis=1)), notes
+
+    def _is_row_number(self, values: Points) -> bool:
+        """The index that pandas and R write: unnamed, and whole numbers that never repeat."""
+        if self._layout.names[:1] != [""] or len(self._layout.columns) < 2:
+            return False
+        return bool((values == np.floor(values)).all()) and len(np.unique(values)) == len(values)
+
+    def _doubtful_columns(self, columns: list[int]) -> list[str]:
+        names = dict(enumerate(self._layout.names))
+        doubtful = [self._layout.label(at) for at in columns if _IDENTIFIER.fullmatch(names.get(at, ""))]
+        if self._columns_given or not doubtful:
+            return []
+        return [f"column {listed(doubtful)} counts as a coordinate; --columns can leave it out"]
+
+    def _text_among_numbers(self, column: int) -> PerfkitError:
+        number, cell = self._first_text[column]
+        where = f"line {number}, column {self._layout.label(column)}"
+        if looks_numeric(cell):
+            return PerfkitError(
+                f"{where}: {cell!r} is not written like the numbers above it; give --decimal point or "
+                f"--decimal comma, or --skip-lines {number}"
+            )
+        return PerfkitError(
+            f"{where}: {cell[:40]!r} is not a number; name it in --missing to drop such rows, "
+            f"give --skip-lines {number}, or leave the column out of --columns"
+        )

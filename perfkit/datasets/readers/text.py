@@ -1,0 +1,132 @@
+"""Text in any common encoding and line ending, as a first sample and then as blocks of whole lines."""
+
+import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.source import Source
+from perfkit.errors import PerfkitError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # Before UTF-16, whose mark starts the same.
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SNIFFED_BYTES = 65_536
+_LONGEST_LINE = 64 << 20
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+
+
+class Sample(NamedTuple):
+    """The first lines that are not blank, from which a file's layout is told."""
+
+    lines: list[Line]
+
+    def estimated_rows(self, source: Source) -> int:
+        later = self.lines[len(self.lines) // 2 :]
+        with source.open() as stream:
+            unit = len("0".encode(_encoding_of(stream.read(_SNIFFED_BYTES))))
+        return source.estimated_bytes() * len(later) // sum(unit * (len(line.text) + 1) for line in later)
+
+
+def first_lines(source: Source, options: ReadOptions) -> Sample:
+    lines = []
+    numeric_lines = numeric_characters = 0
+    for first, block in blocks(source, options, 4096):
+        for number, text in enumerate(block.split("\n"), first):
+            if "\0" in text.strip("\0") and number < 3:
+                raise PerfkitError(
+                    "is neither text, .npy, .npz nor IDX; convert it, or give --encoding if it is text"
+                )
+            if text := text.strip("\ufeff\x1a\0") if text.strip() else "":
+                lines.append(Line(number, text))
+                # However long a preamble is, the sample reaches into the numbers below it.
+                if not is_comment(text) and 4 * sum(map(text.count, "0123456789")) > len(text):
+                    numeric_lines += 1
+                    numeric_characters += len(text)
+        if numeric_lines >= 100 or (numeric_lines >= 8 and numeric_characters > 16_384):
+            break
+        if len(lines) > 300 and not is_comment(lines[-100].text):
+            break
+    if not lines:
+        raise PerfkitError("is empty; give a file with a row of numbers per point")
+    return Sample(lines)
+
+
+def is_comment(text: str) -> bool:
+    """Spreadsheets' error values start with # too, and they are cells."""
+    text = text.lstrip()
+    errors = ("#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
+    return text.startswith(("#", "%", "//")) and not text.startswith(errors)
+
+
+def blocks(source: Source, options: ReadOptions, size: int, start: int = 1) -> Iterator[Line]:
+    """From line `start` on, about `size` characters at a time. --skip-lines are left blank."""
+    skipped = options.skipped_lines()
+    with _opened(source, options.encoding) as text:
+        for _ in range(1, start):
+            text.readline()
+        number = start
+        while block := text.read(size):
+            block += text.readline(_LONGEST_LINE)
+            # A quoted cell can hold line ends. A stray quote is for the parser to report.
+            for _ in range(1000 if '"' in block and block.count('"') % 2 else 0):
+                block += (line := text.readline(_LONGEST_LINE))
+                if line.count('"') % 2:
+                    break
+            if len(block) >= size + _LONGEST_LINE:
+                raise PerfkitError(f"has a line of over {_LONGEST_LINE >> 20} MiB; write a line per point")
+            end = number + block.count("\n")
+            if any(span.start <= end and span.stop > number for span in skipped):
+                numbered = enumerate(block.split("\n"), number)
+                block = "\n".join(
+                    "" if any(at in span for span in skipped) else line for at, line in numbered
+                )
+            yield Line(number, block)
+            number = end
+
+
+@contextmanager
+def _opened(source: Source, encoding: str | None) -> Iterator[io.TextIOWrapper]:
+    with source.open() as stream:
+        start = stream.read(_SNIFFED_BYTES)
+        mark = next((mark for mark, _ in _MARKS if start.startswith(mark)), b"")
+        stream.seek(len(mark))
+        # A wrong code page can garble names and labels, never a number.
+        with io.TextIOWrapper(
+            stream, encoding if encoding and not mark else _encoding_of(start), "replace"
+        ) as text:
+            try:
+                yield text
+            except UnicodeError as error:
+                raise PerfkitError(f"is not {encoding} text ({error}); leave --encoding out") from None
+
+
+def _encoding_of(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    # With no mark, wide encodings show in where the zero bytes of digits fall.
+    zeros = tuple(2 * start[offset::4].count(0) > len(start[offset::4]) for offset in range(4))
+    wide = {
+        (0, 1, 0, 1): "utf-16-le",
+        (1, 0, 1, 0): "utf-16-be",
+        (0, 1, 1, 1): "utf-32-le",
+        (1, 1, 1, 0): "utf-32-be",
+    }
+    if zeros in wide:
+        return wide[zeros]
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
