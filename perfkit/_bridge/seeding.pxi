@@ -1,0 +1,190 @@
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t, uint64_t
+from posix.time cimport CLOCK_MONOTONIC_COARSE, clock_gettime, timespec
+
+import numpy as np
+
+cdef extern from "seeding/seeding.h" nogil:
+    """
+    #if defined(__clang__)
+    #define PK_COMPILER "clang " __clang_version__
+    #else
+    #define PK_COMPILER "gcc " __VERSION__
+    #endif
+    """
+    const char *PK_COMPILER
+    ctypedef bint pk_bool "bool"
+    ctypedef enum pk_algorithm:
+        PK_STANDARD, PK_TIE, PK_NORM, PK_FAST
+    ctypedef enum pk_isa:
+        PK_SCALAR, PK_AVX2, PK_AVX512, PK_NEON
+    enum:
+        PK_OUT_OF_RANGE, PK_NO_MEMORY
+        PK_SKIP_PAIRS, PK_DOT_FORM, PK_ALWAYS_SWEEP, PK_ALWAYS_PROJECT
+    ctypedef struct pk_rows:
+        const void *data
+        int64_t n, d
+        bint is_float
+    ctypedef struct pk_problem:
+        pk_rows points
+        int64_t k
+        const double *sample_weights
+        uint64_t seed
+        pk_algorithm algorithm
+        unsigned options
+        const double *reference
+        pk_isa isa
+        pk_bool (*poll)(void *context, int64_t centres_so_far) noexcept nogil
+        void *context
+        double *final_weights
+        double *thresholds
+    ctypedef struct pk_work:
+        int64_t centres, points_updated, points_sampled, distances
+        int64_t proposals, confirmations, sweeps, projections, projections_dropped
+    bint pk_isa_supported(pk_isa isa)
+    int pk_seed(const pk_problem *problem, int64_t *picks, pk_work *work)
+
+COMPILER = PK_COMPILER.decode().strip()
+SEEDING_ALGORITHMS = {"standard": PK_STANDARD, "tie": PK_TIE, "norm": PK_NORM, "fast": PK_FAST}
+SEEDING_OPTIONS = {
+    "skip": PK_SKIP_PAIRS,
+    "dot": PK_DOT_FORM,
+    "always-sweep": PK_ALWAYS_SWEEP,
+    "always-project": PK_ALWAYS_PROJECT,
+}
+# Those that this CPU runs, the widest last.
+INSTRUCTION_SETS = {
+    name: isa
+    for name, isa in [("scalar", PK_SCALAR), ("neon", PK_NEON), ("avx2", PK_AVX2), ("avx512", PK_AVX512)]
+    if pk_isa_supported(isa)
+}
+
+cdef double SIGNAL_CHECK_SECONDS = 0.1
+
+
+cdef double coarse_seconds() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now)
+    return now.tv_sec + now.tv_nsec * 1e-9
+
+
+cdef pk_bool poll_seeding(void *context, int64_t centres_so_far) noexcept nogil:
+    return (<Seeding>context).should_stop()
+
+
+cdef double *doubles_of(array, int64_t count) except? NULL:
+    """The start of an optional array of exactly count doubles, which the caller keeps alive."""
+    if array is None:
+        return NULL
+    cdef const double[::1] values = array
+    if values.shape[0] != count:
+        raise ValueError(f"expected {count} values, got {values.shape[0]}")
+    return <double *>&values[0]
+
+
+cdef class Seeding(Kernel):
+    """One seeding problem, ready to run any number of times. The points are not copied."""
+
+    cdef pk_problem problem
+    cdef pk_work counts
+    cdef int64_t[::1] picks
+    cdef const int64_t *stop
+    cdef double next_signal_check
+    cdef object arrays, interruption
+    cdef readonly object final_weights, thresholds
+
+    def __init__(self, points, int64_t k, algorithm, isa, uint64_t seed, *, options=(), sample_weights=None,
+                 reference=None, bint audit=False):
+        cdef const float[:, ::1] singles
+        cdef const double[:, ::1] doubles
+        cdef int64_t n, d
+        n, d = points.shape
+        if not 1 <= k <= n or d < 1:
+            raise ValueError(f"cannot draw {k} centres from {n} x {d} points")
+        self.problem.algorithm = SEEDING_ALGORITHMS[algorithm]
+        self.problem.points.is_float = self.problem.algorithm == PK_FAST and points.itemsize == sizeof(float)
+        if self.problem.points.is_float:
+            singles = points
+            self.problem.points.data = &singles[0, 0]
+        else:
+            doubles = points
+            self.problem.points.data = &doubles[0, 0]
+        self.problem.points.n, self.problem.points.d = n, d
+        self.problem.k = k
+        self.problem.seed = seed
+        self.problem.isa = INSTRUCTION_SETS[isa]
+        for option in options:
+            self.problem.options |= <unsigned>SEEDING_OPTIONS[option]
+        self.arrays = points, sample_weights, reference
+        self.problem.sample_weights = doubles_of(sample_weights, n)
+        self.problem.reference = doubles_of(reference, d)
+        if audit:
+            self.final_weights, self.thresholds = np.zeros(n), np.zeros(k)
+        self.problem.final_weights = doubles_of(self.final_weights, n)
+        self.problem.thresholds = doubles_of(self.thresholds, k)
+        self.problem.poll = poll_seeding
+        self.problem.context = <void *>self
+        self.picks = np.empty(k, np.int64)
+
+    cdef bint was_interrupted(self) noexcept with gil:
+        try:
+            PyErr_CheckSignals()
+        except BaseException as error:
+            self.interruption = error
+        return self.interruption is not None
+
+    cdef bint should_stop(self) noexcept nogil:
+        if self.stop != NULL and self.stop[0] != 0:
+            return True
+        cdef double now = coarse_seconds()
+        if now < self.next_signal_check:
+            return False
+        self.next_signal_check = now + SIGNAL_CHECK_SECONDS
+        return self.was_interrupted()
+
+    cdef int run(self, const int64_t *stop) noexcept nogil:
+        self.stop = stop
+        self.next_signal_check = coarse_seconds() + SIGNAL_CHECK_SECONDS
+        return pk_seed(&self.problem, &self.picks[0], &self.counts)
+
+    cdef int check(self, int status) except -1:
+        interruption, self.interruption = self.interruption, None
+        if interruption is not None:
+            raise interruption
+        if status == PK_NO_MEMORY:
+            raise MemoryError("no memory is left for the seeding kernel; use fewer points or centres")
+        if status == PK_OUT_OF_RANGE:
+            raise OverflowError("squared distances between the points are not finite; rescale the data")
+        return 0
+
+    @property
+    def seed(self):
+        return self.problem.seed
+
+    @seed.setter
+    def seed(self, uint64_t seed):
+        self.problem.seed = seed
+
+    @property
+    def indices(self):
+        """The last run's picks: fewer than k if no weight was left to draw from."""
+        return np.array(self.picks[:self.counts.centres])
+
+    @property
+    def work(self):
+        return {
+            "points_updated": self.counts.points_updated,
+            "points_sampled": self.counts.points_sampled,
+            "distances": self.counts.distances,
+        }
+
+    @property
+    def paths(self):
+        """How often each path of `fast` ran."""
+        return {
+            "proposals": self.counts.proposals,
+            "confirmations": self.counts.confirmations,
+            "sweeps": self.counts.sweeps,
+            "projections": self.counts.projections,
+            "projections_dropped": self.counts.projections_dropped,
+        }

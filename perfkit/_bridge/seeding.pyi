@@ -1,0 +1,38 @@
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfkit._bridge.kernel import Kernel
+
+COMPILER: str
+SEEDING_ALGORITHMS: dict[str, int]
+SEEDING_OPTIONS: dict[str, int]
+INSTRUCTION_SETS: dict[str, int]
+
+class Seeding(Kernel):
+    seed: int
+    def __init__(
+        self,
+        points: NDArray[np.floating[Any]],
+        k: int,
+        algorithm: str,
+        isa: str,
+        seed: int,
+        *,
+        options: Iterable[str] = (),
+        sample_weights: NDArray[np.float64] | None = None,
+        reference: NDArray[np.float64] | None = None,
+        audit: bool = False,
+    ) -> None: ...
+    @property
+    def indices(self) -> NDArray[np.int64]: ...
+    @property
+    def work(self) -> dict[str, int]: ...
+    @property
+    def paths(self) -> dict[str, int]: ...
+    @property
+    def final_weights(self) -> NDArray[np.float64] | None: ...
+    @property
+    def thresholds(self) -> NDArray[np.float64] | None: ...

@@ -1,0 +1,40 @@
+#if defined(__x86_64__)
+#include <immintrin.h>
+
+#define LANES 4
+#define TARGET __attribute__((target("avx2,fma")))
+#include "vector.h"
+
+VECTOR_INLINE doubles multiply_add(doubles a, doubles b, doubles c) { return _mm256_fmadd_pd(a, b, c); }
+VECTOR_INLINE doubles lesser(doubles a, doubles b) { return _mm256_min_pd(a, b); }
+VECTOR_INLINE bool any_below(doubles a, doubles b) { return _mm256_movemask_pd((doubles)(a < b)); }
+VECTOR_INLINE double lane_sum(doubles a) { return (a[0] + a[2]) + (a[1] + a[3]); }
+VECTOR_INLINE doubles widen(stored_half_floats a) { return _mm256_cvtps_pd(a); }
+VECTOR_INLINE words widen_bounds(stored_bounds a) { return (words)_mm256_cvtepu32_epi64((__m128i)a); }
+
+VECTOR_INLINE floats multiply_add_floats(floats a, floats b, floats c) { return _mm256_fmadd_ps(a, b, c); }
+VECTOR_INLINE floats lesser_floats(floats a, floats b) { return _mm256_min_ps(a, b); }
+VECTOR_INLINE unsigned lanes_at_most(floats a, floats b) { return _mm256_movemask_ps((floats)(a <= b)); }
+
+VECTOR_INLINE float least_lane(floats a) {
+    __m128 four = _mm_min_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+    __m128 two = _mm_min_ps(four, _mm_movehl_ps(four, four));
+    return _mm_min_ss(two, _mm_movehdup_ps(two))[0];
+}
+
+VECTOR_INLINE doubles pair_sums(doubles a, doubles b) {
+    return _mm256_permute4x64_pd(_mm256_hadd_pd(a, b), _MM_SHUFFLE(3, 1, 2, 0));
+}
+
+VECTOR_INLINE doubles triple_sums(doubles a, doubles b, doubles c) {
+    doubles xy = _mm256_blend_pd(a, b, 0xc);         /* x0 y0 x2 y2 */
+    doubles zx = _mm256_permute2f128_pd(a, c, 0x21); /* z0 x1 z2 x3 */
+    doubles yz = _mm256_blend_pd(b, c, 0xc);         /* y1 z1 y3 z3 */
+    return _mm256_hadd_pd(xy, yz) + zx;
+}
+
+#include "vector_rows.h"
+#include "vector_tiles.h"
+
+const pk_ops pk_avx2_ops = PK_OPS;
+#endif

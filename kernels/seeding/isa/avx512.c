@@ -1,0 +1,36 @@
+#if defined(__x86_64__)
+#include <immintrin.h>
+
+#define LANES 8
+#define TARGET __attribute__((target("avx512f")))
+#include "vector.h"
+
+VECTOR_INLINE doubles multiply_add(doubles a, doubles b, doubles c) { return _mm512_fmadd_pd(a, b, c); }
+VECTOR_INLINE doubles lesser(doubles a, doubles b) { return _mm512_min_pd(a, b); }
+VECTOR_INLINE bool any_below(doubles a, doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+VECTOR_INLINE double lane_sum(doubles a) { return _mm512_reduce_add_pd(a); }
+VECTOR_INLINE doubles widen(stored_half_floats a) { return _mm512_cvtps_pd(a); }
+VECTOR_INLINE words widen_bounds(stored_bounds a) { return (words)_mm512_cvtepu32_epi64((__m256i)a); }
+
+VECTOR_INLINE floats multiply_add_floats(floats a, floats b, floats c) { return _mm512_fmadd_ps(a, b, c); }
+VECTOR_INLINE floats lesser_floats(floats a, floats b) { return _mm512_min_ps(a, b); }
+VECTOR_INLINE float least_lane(floats a) { return _mm512_reduce_min_ps(a); }
+VECTOR_INLINE unsigned lanes_at_most(floats a, floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
+
+#define PICK(a, b, ...) _mm512_permutex2var_pd(a, (__m512i)(words){__VA_ARGS__}, b)
+
+VECTOR_INLINE doubles pair_sums(doubles a, doubles b) {
+    return PICK(a, b, 0, 2, 4, 6, 8, 10, 12, 14) + PICK(a, b, 1, 3, 5, 7, 9, 11, 13, 15);
+}
+
+VECTOR_INLINE doubles triple_sums(doubles a, doubles b, doubles c) {
+    return PICK(PICK(a, b, 0, 3, 6, 9, 12, 15, 0, 0), c, 0, 1, 2, 3, 4, 5, 10, 13) +
+           PICK(PICK(a, b, 1, 4, 7, 10, 13, 0, 0, 0), c, 0, 1, 2, 3, 4, 8, 11, 14) +
+           PICK(PICK(a, b, 2, 5, 8, 11, 14, 0, 0, 0), c, 0, 1, 2, 3, 4, 9, 12, 15);
+}
+
+#include "vector_rows.h"
+#include "vector_tiles.h"
+
+const pk_ops pk_avx512_ops = PK_OPS;
+#endif

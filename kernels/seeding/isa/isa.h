@@ -1,0 +1,95 @@
+/* The arithmetic that each instruction set provides. scalar.c is the reference for what each does.
+   Every distance here is a squared Euclidean distance. */
+#ifndef PK_ISA_H
+#define PK_ISA_H
+
+#include <stddef.h>
+
+#include "../packed.h"
+#include "../seeding.h"
+
+enum {
+    PK_BLOCK = 32,      /* points whose bounds are summed together */
+    PK_TILE = 64,       /* rows stored column by column, as floats, so that one lane holds one row */
+    PK_PROJECTED = 32,  /* axes of a projection */
+    PK_ABANDON_STEP = 8 /* columns between two looks at whether a tile is out of reach already */
+};
+
+/* Points become floats as (x - origin) * scale. */
+typedef struct {
+    const double *origin;
+    double scale;
+} pk_frame;
+
+typedef struct {
+    /* From centre to rows first .. first + count. */
+    void (*distances)(const pk_rows *rows, int64_t first, int64_t count, const double *centre, double *out);
+    /* From centre to the listed rows. */
+    void (*distances_at)(const pk_rows *rows, const int64_t *which, int64_t count, const double *centre,
+                         double *out);
+    /* Dot products of centre and the listed rows of doubles. */
+    void (*dots_at)(const pk_rows *rows, const int64_t *which, int64_t count, const double *centre,
+                    double *out);
+    /* Lowers each weight to its row's distance from centre, and returns their total(). Doubles only. */
+    double (*lower_weights)(const pk_rows *rows, const double *centre, double *weights,
+                            const double *factors);
+    /* The sum of values[i] * factors[i]; factors may be NULL, here and below. */
+    double (*total)(const double *values, const double *factors, int64_t count);
+
+    /* Rounds count values up into bounds, where they are lower or `fresh` is set, and writes the total
+       of each PK_BLOCK bounds to sums. Returns the plain sum of the values. */
+    double (*store_bounds)(const double *values, const double *factors, int64_t count, bool fresh,
+                           pk_packed *bounds, double *sums);
+    /* Row i in the frame, as doubles unchanged and as floats. Returns its distance from the origin there. */
+    double (*frame_row)(const pk_rows *rows, int64_t i, const pk_frame *frame, double *exact, float *out);
+    /* Up to PK_TILE rows in the frame, as a tile. Lanes past count keep what they held. */
+    void (*frame_tile)(const pk_rows *rows, int64_t first, int64_t count, const pk_frame *frame, float *tile);
+    /* Per lane of a tile: the distance to the nearest of count row-major centres, and to the origin. */
+    void (*nearest)(const float *tile, int64_t width, const float *centres, int64_t count, float *to_centre,
+                    float *to_origin);
+    /* Distances from query to each lane of count tiles; returns the least. Those above limit may be
+       understated, but stay above it. */
+    float (*screen)(const float *tiles, int64_t count, int64_t width, const float *query, float limit,
+                    float *out);
+    /* Lists the positions of the values that are at most limit. count is a multiple of PK_TILE. */
+    int64_t (*within)(const float *values, int64_t count, float limit, int32_t *positions);
+    /* out = row times basis, a row-major d x PK_PROJECTED matrix. */
+    void (*project)(const float *row, int64_t d, const float *basis, float *out);
+} pk_ops;
+
+extern const pk_ops pk_scalar_ops, pk_avx2_ops, pk_avx512_ops, pk_neon_ops;
+
+#define PK_INLINE static inline __attribute__((always_inline))
+
+PK_INLINE double pk_coordinate(const void *data, bool is_float, int64_t at) {
+    return is_float ? ((const float *)data)[at] : ((const double *)data)[at];
+}
+
+PK_INLINE double pk_distance(const void *data, bool is_float, int64_t d, int64_t row, const double *centre) {
+    double sum = 0;
+    for (int64_t axis = 0; axis < d; axis++) {
+        double difference = pk_coordinate(data, is_float, row * d + axis) - centre[axis];
+        sum += difference * difference;
+    }
+    return sum;
+}
+
+/* Calls an inlined body with its first argument, d, as a constant when it is low, so that loops unroll. */
+#define PK_FOR_DIMENSION(body, d, ...)                                                                       \
+    ((d) == 1   ? body(1, __VA_ARGS__)                                                                       \
+     : (d) == 2 ? body(2, __VA_ARGS__)                                                                       \
+     : (d) == 3 ? body(3, __VA_ARGS__)                                                                       \
+     : (d) == 4 ? body(4, __VA_ARGS__)                                                                       \
+                : body(d, __VA_ARGS__))
+
+/* The same for (d, is_float, rows, ...), with both known. */
+#define PK_FOR_ROWS(body, rows, ...)                                                                         \
+    ((rows)->is_float ? PK_FOR_DIMENSION(body, (rows)->d, true, rows, __VA_ARGS__)                           \
+                      : PK_FOR_DIMENSION(body, (rows)->d, false, rows, __VA_ARGS__))
+
+/* An instruction set's file defines a function named after each member. */
+#define PK_OPS                                                                                               \
+    {distances, distances_at, dots_at, lower_weights, total,  store_bounds,                                  \
+     frame_row, frame_tile,   nearest, screen,        within, project}
+
+#endif

@@ -1,0 +1,26 @@
+/* Vector types for a file that has defined LANES (doubles per register) and TARGET, and what the
+   compiler's vector extension can say about them unaided. That file adds the rest as intrinsics. */
+#include "isa.h"
+
+#define VECTOR_FUNCTION static TARGET
+#define VECTOR_INLINE PK_INLINE TARGET
+#define UNROLLED _Pragma("GCC unroll 16")
+#define ANYWHERE(type, count) type __attribute__((vector_size((count) * sizeof(type)), aligned(4), may_alias))
+
+enum { FLOAT_LANES = 2 * LANES };
+
+typedef double doubles __attribute__((vector_size(LANES * sizeof(double))));
+typedef float floats __attribute__((vector_size(FLOAT_LANES * sizeof(float))));
+typedef uint64_t words __attribute__((vector_size(LANES * sizeof(uint64_t))));
+
+typedef ANYWHERE(double, LANES) stored_doubles;
+typedef ANYWHERE(float, FLOAT_LANES) stored_floats;
+typedef ANYWHERE(float, LANES) stored_half_floats;
+typedef ANYWHERE(pk_packed, LANES) stored_bounds;
+
+VECTOR_INLINE doubles load(const double *from) { return *(const stored_doubles *)from; }
+VECTOR_INLINE void store(double *to, doubles values) { *(stored_doubles *)to = values; }
+VECTOR_INLINE doubles splat(double value) { return value - (doubles){0}; }
+VECTOR_INLINE floats load_floats(const float *from) { return *(const stored_floats *)from; }
+VECTOR_INLINE void store_floats(float *to, floats values) { *(stored_floats *)to = values; }
+VECTOR_INLINE floats splat_float(float value) { return value - (floats){0}; }

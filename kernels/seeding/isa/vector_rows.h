@@ -1,0 +1,224 @@
+/* The operations on row-major points, in double precision, for any vector width. Besides the obvious,
+   the including file defines pair_sums and triple_sums: the sums of each 2 or 3 neighbouring lanes of
+   their arguments laid end to end. */
+
+enum { LOW_DIMENSION = 4, PREFETCH_BYTES = 4096, LINE_BYTES = 64 };
+
+VECTOR_INLINE doubles load_as_doubles(const void *data, bool is_float, int64_t at) {
+    return is_float ? widen(*(const stored_half_floats *)((const float *)data + at))
+                    : load((const double *)data + at);
+}
+
+/* A centre, laid out for the rows that it will meet. */
+typedef struct {
+    const double *centre;
+    doubles repeated[LOW_DIMENSION]; /* low d: LANES copies of it, end to end */
+    int64_t tail_at;                 /* otherwise: where a row's last vector starts, */
+    doubles tail;                    /* the centre's values there, */
+    words tail_mask;                 /* and the lanes that no earlier vector or later row holds */
+} laid_centre;
+
+VECTOR_INLINE laid_centre lay_out(int64_t d, const double *centre, bool contiguous) {
+    laid_centre laid = {.centre = centre, .tail_at = d > LANES ? d - LANES : 0};
+    if (contiguous && d <= LOW_DIMENSION) {
+        UNROLLED for (int part = 0; part < d; part++) UNROLLED for (int lane = 0; lane < LANES; lane++)
+            laid.repeated[part][lane] = centre[(part * LANES + lane) % d];
+        return laid;
+    }
+    words axes;
+    UNROLLED for (int lane = 0; lane < LANES; lane++) axes[lane] = lane;
+    axes += (uint64_t)laid.tail_at;
+    laid.tail_mask = (words)(axes >= (uint64_t)((d - 1) / LANES * LANES)) & (words)(axes < (uint64_t)d);
+    if (d >= LANES)
+        laid.tail = load(centre + laid.tail_at);
+    else
+        UNROLLED for (int lane = 0; lane < LANES; lane++) laid.tail[lane] = lane < d ? centre[lane] : 0;
+    return laid;
+}
+
+VECTOR_INLINE doubles add_term(doubles sum, doubles values, doubles centre, words mask, bool dot) {
+    doubles term = (doubles)((words)(dot ? values : values - centre) & mask);
+    return multiply_add(term, dot ? centre : term, sum);
+}
+
+/* Keeps memory busy while the rows before are reduced. It may point past the data: that never faults. */
+VECTOR_INLINE void prefetch_ahead(const void *data, bool is_float, int64_t at, int64_t count) {
+    int64_t size = is_float ? sizeof(float) : sizeof(double);
+    UNROLLED for (int64_t byte = 0; byte < count * size; byte += LINE_BYTES)
+        __builtin_prefetch((const void *)((uintptr_t)data + at * size + PREFETCH_BYTES + byte));
+}
+
+/* Distances, or dot products, of the LANES rows that start at these offsets. A row shorter than a
+   vector is read past its end. */
+VECTOR_INLINE doubles wide_rows(int64_t d, bool is_float, const void *data, const int64_t *starts,
+                                const laid_centre *laid, bool dot, bool contiguous) {
+    doubles sums[LANES] = {0};
+    int64_t axis = 0;
+    for (; axis + LANES < d; axis += LANES) {
+        doubles centre = load(laid->centre + axis);
+        if (contiguous)
+            prefetch_ahead(data, is_float, starts[0] + (d + axis) * LANES, LANES * LANES);
+        UNROLLED for (int row = 0; row < LANES; row++) sums[row] = add_term(
+            sums[row], load_as_doubles(data, is_float, starts[row] + axis), centre, ~(words){0}, dot);
+    }
+    if (contiguous)
+        prefetch_ahead(data, is_float, starts[0] + (d + axis) * LANES, LANES * LANES);
+    UNROLLED for (int row = 0; row < LANES; row++) sums[row] =
+        add_term(sums[row], load_as_doubles(data, is_float, starts[row] + laid->tail_at), laid->tail,
+                 laid->tail_mask, dot);
+    UNROLLED for (int left = LANES / 2; left > 0; left /= 2) UNROLLED for (int row = 0; row < left; row++)
+        sums[row] = pair_sums(sums[2 * row], sums[2 * row + 1]);
+    return sums[0];
+}
+
+/* The same for one row, which is at least a vector long. */
+VECTOR_INLINE double wide_row(int64_t d, bool is_float, const void *data, int64_t start,
+                              const laid_centre *laid, bool dot) {
+    doubles sum = add_term((doubles){0}, load_as_doubles(data, is_float, start + laid->tail_at), laid->tail,
+                           laid->tail_mask, dot);
+    for (int64_t axis = 0; axis + LANES < d; axis += LANES)
+        sum += add_term((doubles){0}, load_as_doubles(data, is_float, start + axis),
+                        load(laid->centre + axis), ~(words){0}, dot);
+    return lane_sum(sum);
+}
+
+/* Distances of rows i .. i + LANES. */
+VECTOR_INLINE doubles next_rows(int64_t d, bool is_float, const void *data, int64_t i,
+                                const laid_centre *laid) {
+    if (d > LOW_DIMENSION) {
+        int64_t starts[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) starts[row] = (i + row) * d;
+        return wide_rows(d, is_float, data, starts, laid, false, true);
+    }
+    doubles squares[LOW_DIMENSION] = {0};
+    prefetch_ahead(data, is_float, i * d, d * LANES);
+    UNROLLED for (int part = 0; part < d; part++) {
+        doubles difference = load_as_doubles(data, is_float, i * d + part * LANES) - laid->repeated[part];
+        squares[part] = difference * difference;
+    }
+    return d == 1   ? squares[0]
+           : d == 2 ? pair_sums(squares[0], squares[1])
+           : d == 3 ? triple_sums(squares[0], squares[1], squares[2])
+                    : pair_sums(pair_sums(squares[0], squares[1]), pair_sums(squares[2], squares[3]));
+}
+
+/* The rows before this one can be read past their end. */
+VECTOR_INLINE int64_t safe_rows(int64_t d, const pk_rows *rows) {
+    return d > LOW_DIMENSION && d < LANES ? rows->n - 1 : rows->n;
+}
+
+VECTOR_INLINE void distances_of(int64_t d, bool is_float, const pk_rows *rows, int64_t first, int64_t count,
+                                const double *centre, double *out) {
+    const void *data = rows->data;
+    laid_centre laid = lay_out(d, centre, true);
+    int64_t at = 0, safe = safe_rows(d, rows) - first;
+    for (int64_t end = count < safe ? count : safe; at + LANES <= end; at += LANES)
+        store(out + at, next_rows(d, is_float, data, first + at, &laid));
+    for (; at < count; at++)
+        out[at] = pk_distance(data, is_float, d, first + at, centre);
+}
+
+VECTOR_FUNCTION void distances(const pk_rows *rows, int64_t first, int64_t count, const double *centre,
+                               double *out) {
+    PK_FOR_ROWS(distances_of, rows, first, count, centre, out);
+}
+
+VECTOR_INLINE void listed_rows(bool is_float, const pk_rows *rows, const int64_t *which, int64_t count,
+                               const double *centre, double *out, bool dot) {
+    int64_t d = rows->d, at = 0;
+    laid_centre laid = lay_out(d, centre, false);
+    for (; at + LANES <= count; at += LANES) {
+        int64_t starts[LANES];
+        UNROLLED for (int row = 0; row < LANES; row++) starts[row] = which[at + row] * d;
+        store(out + at, wide_rows(d, is_float, rows->data, starts, &laid, dot, false));
+    }
+    for (; at < count; at++)
+        out[at] = wide_row(d, is_float, rows->data, which[at] * d, &laid, dot);
+}
+
+/* Scattered short rows wait on memory, not on arithmetic: the unrolled scalar code is as fast. */
+VECTOR_INLINE bool is_short(const pk_rows *rows) { return rows->d <= LOW_DIMENSION || rows->d < LANES; }
+
+VECTOR_FUNCTION void distances_at(const pk_rows *rows, const int64_t *which, int64_t count,
+                                  const double *centre, double *out) {
+    if (is_short(rows))
+        pk_scalar_ops.distances_at(rows, which, count, centre, out);
+    else if (rows->is_float)
+        listed_rows(true, rows, which, count, centre, out, false);
+    else
+        listed_rows(false, rows, which, count, centre, out, false);
+}
+
+VECTOR_FUNCTION void dots_at(const pk_rows *rows, const int64_t *which, int64_t count, const double *centre,
+                             double *out) {
+    if (is_short(rows))
+        pk_scalar_ops.dots_at(rows, which, count, centre, out);
+    else
+        listed_rows(false, rows, which, count, centre, out, true);
+}
+
+VECTOR_INLINE doubles scaled(doubles values, const double *factors, int64_t at) {
+    return factors ? values * load(factors + at) : values;
+}
+
+VECTOR_INLINE double lower_weights_of(int64_t d, const pk_rows *rows, const double *centre, double *weights,
+                                      const double *factors) {
+    const double *data = rows->data;
+    laid_centre laid = lay_out(d, centre, true);
+    doubles sum = {0};
+    int64_t i = 0;
+    for (int64_t end = safe_rows(d, rows); i + LANES <= end; i += LANES) {
+        doubles found = next_rows(d, false, data, i, &laid), old = load(weights + i);
+        if (any_below(found, old)) /* Soon rare, and a line that stays clean is not written back. */
+            store(weights + i, lesser(found, old));
+        sum += scaled(lesser(found, old), factors, i);
+    }
+    pk_rows rest = {.data = data + i * d, .n = rows->n - i, .d = d};
+    return lane_sum(sum) +
+           pk_scalar_ops.lower_weights(&rest, centre, weights + i, factors ? factors + i : NULL);
+}
+
+VECTOR_FUNCTION double lower_weights(const pk_rows *rows, const double *centre, double *weights,
+                                     const double *factors) {
+    return PK_FOR_DIMENSION(lower_weights_of, rows->d, rows, centre, weights, factors);
+}
+
+VECTOR_FUNCTION double total(const double *values, const double *factors, int64_t count) {
+    doubles even = {0}, odd = {0};
+    int64_t i = 0;
+    for (; i + 2 * LANES <= count; i += 2 * LANES) {
+        even += scaled(load(values + i), factors, i);
+        odd += scaled(load(values + i + LANES), factors, i + LANES);
+    }
+    double sum = lane_sum(even + odd);
+    for (; i < count; i++)
+        sum += factors ? values[i] * factors[i] : values[i];
+    return sum;
+}
+
+VECTOR_FUNCTION double store_bounds(const double *values, const double *factors, int64_t count, bool fresh,
+                                    pk_packed *bounds, double *sums) {
+    doubles plain = {0};
+    int64_t first = 0;
+    for (; first + PK_BLOCK <= count; first += PK_BLOCK) {
+        doubles sum = {0}, plain_sum = {0};
+        UNROLLED for (int part = 0; part < PK_BLOCK / LANES; part++) {
+            int64_t i = first + part * LANES;
+            stored_bounds *stored = (stored_bounds *)(bounds + i);
+            doubles value = load(values + i);
+            doubles bound = (doubles)(((words)value + PK_LOW_HALF) & ~(uint64_t)PK_LOW_HALF);
+            if (!fresh)
+                bound = lesser(bound, (doubles)(widen_bounds(*stored) << 32));
+            *stored = __builtin_convertvector((words)bound >> 32, stored_bounds);
+            sum += scaled(bound, factors, i);
+            plain_sum += value;
+        }
+        sums[first / PK_BLOCK] = lane_sum(sum);
+        plain += plain_sum;
+    }
+    if (first == count)
+        return lane_sum(plain);
+    return lane_sum(plain) + pk_scalar_ops.store_bounds(values + first, factors ? factors + first : NULL,
+                                                        count - first, fresh, bounds + first,
+                                                        sums + first / PK_BLOCK);
+}

@@ -1,0 +1,142 @@
+/* The single-precision operations of `fast`, for any vector width. */
+#include <math.h>
+
+enum { TILE_VECTORS = PK_TILE / FLOAT_LANES, PROJECTED_VECTORS = PK_PROJECTED / FLOAT_LANES };
+
+#define EACH_VECTOR(v) UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+
+VECTOR_FUNCTION double frame_row(const pk_rows *rows, int64_t i, const pk_frame *frame, double *exact,
+                                 float *out) {
+    int64_t d = rows->d, axis = 0;
+    doubles sums = {0};
+    for (; axis + LANES <= d; axis += LANES) {
+        doubles values = load_as_doubles(rows->data, rows->is_float, i * d + axis);
+        doubles framed = (values - load(frame->origin + axis)) * frame->scale;
+        store(exact + axis, values);
+        *(stored_half_floats *)(out + axis) = __builtin_convertvector(framed, stored_half_floats);
+        sums = multiply_add(framed, framed, sums);
+    }
+    double sum = axis ? lane_sum(sums) : 0;
+    for (; axis < d; axis++) {
+        exact[axis] = pk_coordinate(rows->data, rows->is_float, i * d + axis);
+        double framed = (exact[axis] - frame->origin[axis]) * frame->scale;
+        out[axis] = (float)framed;
+        sum += framed * framed;
+    }
+    return sum;
+}
+
+VECTOR_INLINE void frame_tile_of(int64_t d, bool is_float, const pk_rows *rows, int64_t first,
+                                 const pk_frame *frame, float *restrict tile) {
+    const void *data = rows->data;
+    const double *origin = frame->origin, scale = frame->scale;
+    for (int lane = 0; lane < PK_TILE; lane += LANES)
+        for (int64_t axis = 0; axis < d; axis++) {
+            doubles column;
+            prefetch_ahead(data, is_float, (first + lane) * d + axis * LANES, LANES);
+            UNROLLED for (int row = 0; row < LANES; row++) column[row] =
+                pk_coordinate(data, is_float, (first + lane + row) * d + axis);
+            *(stored_half_floats *)(tile + axis * PK_TILE + lane) =
+                __builtin_convertvector((column - origin[axis]) * scale, stored_half_floats);
+        }
+}
+
+VECTOR_FUNCTION void frame_tile(const pk_rows *rows, int64_t first, int64_t count, const pk_frame *frame,
+                                float *tile) {
+    if (count < PK_TILE)
+        pk_scalar_ops.frame_tile(rows, first, count, frame, tile);
+    else
+        PK_FOR_ROWS(frame_tile_of, rows, first, frame, tile);
+}
+
+/* Adds one column's squared differences to a tile's sums. */
+VECTOR_INLINE void add_column(floats *sums, const float *column, float query) {
+    EACH_VECTOR(v) {
+        floats difference = splat_float(query) - load_floats(column + v * FLOAT_LANES);
+        sums[v] = multiply_add_floats(difference, difference, sums[v]);
+    }
+}
+
+VECTOR_INLINE floats least_of(const floats *sums) {
+    floats least = sums[0];
+    UNROLLED for (int v = 1; v < TILE_VECTORS; v++) least = lesser_floats(least, sums[v]);
+    return least;
+}
+
+VECTOR_INLINE void nearest_of(int64_t width, const float *tile, const float *centres, int64_t count,
+                              float *to_centre, float *to_origin) {
+    floats best[TILE_VECTORS], norms[TILE_VECTORS] = {0};
+    for (int64_t axis = 0; axis < width; axis++)
+        add_column(norms, tile + axis * PK_TILE, 0);
+    EACH_VECTOR(v) {
+        store_floats(to_origin + v * FLOAT_LANES, norms[v]);
+        best[v] = splat_float(INFINITY);
+    }
+    for (int64_t j = 0; j < count; j++) {
+        floats sums[TILE_VECTORS] = {0};
+        for (int64_t axis = 0; axis < width; axis++)
+            add_column(sums, tile + axis * PK_TILE, centres[j * width + axis]);
+        EACH_VECTOR(v) best[v] = lesser_floats(best[v], sums[v]);
+    }
+    EACH_VECTOR(v) store_floats(to_centre + v * FLOAT_LANES, best[v]);
+}
+
+VECTOR_FUNCTION void nearest(const float *tile, int64_t width, const float *centres, int64_t count,
+                             float *to_centre, float *to_origin) {
+    PK_FOR_DIMENSION(nearest_of, width, tile, centres, count, to_centre, to_origin);
+}
+
+VECTOR_INLINE float screen_of(int64_t width, const float *tiles, int64_t count, const float *query,
+                              float limit, float *out) {
+    floats least = splat_float(INFINITY);
+    for (int64_t at = 0; at < count; at++, tiles += width * PK_TILE, out += PK_TILE) {
+        floats sums[TILE_VECTORS] = {0};
+        int64_t axis = 0;
+        bool in_reach = true;
+        for (; in_reach && width - axis >= 2 * PK_ABANDON_STEP; axis += PK_ABANDON_STEP) {
+            UNROLLED for (int step = 0; step < PK_ABANDON_STEP; step++)
+                add_column(sums, tiles + (axis + step) * PK_TILE, query[axis + step]);
+            in_reach = lanes_at_most(least_of(sums), splat_float(limit));
+        }
+        for (; in_reach && axis < width; axis++)
+            add_column(sums, tiles + axis * PK_TILE, query[axis]);
+        EACH_VECTOR(v) store_floats(out + v * FLOAT_LANES, sums[v]);
+        least = lesser_floats(least, least_of(sums));
+    }
+    return least_lane(least);
+}
+
+VECTOR_FUNCTION float screen(const float *tiles, int64_t count, int64_t width, const float *query,
+                             float limit, float *out) {
+    return PK_FOR_DIMENSION(screen_of, width, tiles, count, query, limit, out);
+}
+
+VECTOR_FUNCTION int64_t within(const float *values, int64_t count, float limit, int32_t *positions) {
+    int64_t found = 0;
+    for (int32_t first = 0; first < count; first += PK_TILE) {
+        uint64_t lanes = 0;
+        EACH_VECTOR(v) {
+            floats part = load_floats(values + first + v * FLOAT_LANES);
+            lanes |= (uint64_t)lanes_at_most(part, splat_float(limit)) << v * FLOAT_LANES;
+        }
+        for (; lanes; lanes &= lanes - 1)
+            positions[found++] = first + __builtin_ctzll(lanes);
+    }
+    return found;
+}
+
+VECTOR_INLINE void add_basis_row(floats *sums, const float *basis_row, float value) {
+    UNROLLED for (int v = 0; v < PROJECTED_VECTORS; v++) sums[v] =
+        multiply_add_floats(splat_float(value), load_floats(basis_row + v * FLOAT_LANES), sums[v]);
+}
+
+VECTOR_FUNCTION void project(const float *row, int64_t d, const float *basis, float *out) {
+    floats even[PROJECTED_VECTORS] = {0}, odd[PROJECTED_VECTORS] = {0};
+    for (int64_t axis = 0; axis < d; axis += 2) {
+        add_basis_row(even, basis + axis * PK_PROJECTED, row[axis]);
+        if (axis + 1 < d)
+            add_basis_row(odd, basis + (axis + 1) * PK_PROJECTED, row[axis + 1]);
+    }
+    UNROLLED for (int v = 0; v < PROJECTED_VECTORS; v++)
+        store_floats(out + v * FLOAT_LANES, even[v] + odd[v]);
+}

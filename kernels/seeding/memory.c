@@ -1,0 +1,25 @@
+#include "memory.h"
+
+#include <stdlib.h>
+
+enum { CACHE_LINE = 64 };
+
+/* Aligned by hand: glibc seldom reuses a freed aligned_alloc block for the same request, and the page
+   faults of fresh memory would be timed as part of every run. The last pad byte holds the pad's size. */
+void *pk_alloc(int64_t count, size_t item_bytes) {
+    size_t bytes;
+    if (__builtin_mul_overflow(count, item_bytes, &bytes) || bytes > PTRDIFF_MAX - CACHE_LINE)
+        return NULL;
+    unsigned char *block = malloc(bytes + CACHE_LINE);
+    if (!block)
+        return NULL;
+    size_t pad = CACHE_LINE - (uintptr_t)block % CACHE_LINE;
+    block[pad - 1] = (unsigned char)pad;
+    return block + pad;
+}
+
+void pk_free(void *memory) {
+    unsigned char *start = memory;
+    if (start)
+        free(start - start[-1]);
+}

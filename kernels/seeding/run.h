@@ -1,0 +1,57 @@
+/* What the algorithms share: the state of a run, and the steps that are the same in each. */
+#ifndef PK_RUN_H
+#define PK_RUN_H
+
+#include "isa/isa.h"
+#include "random.h"
+#include "seeding.h"
+
+/* Sums of squared distances must stay between these. Above, four times a distance may overflow. Below,
+   squares that underflowed (under 2^-1022) could hold a share of the sum that is worth drawing. */
+#define PK_LARGEST_SUM 0x1p1000
+#define PK_SMALLEST_SUM 0x1p-900
+
+typedef struct {
+    const pk_problem *problem;
+    const pk_ops *ops;
+    pk_random random;
+    int64_t *picks; /* picks[0] is drawn before an algorithm starts */
+    pk_work *work;
+} pk_run;
+
+pk_status pk_seed_standard(pk_run *run);
+pk_status pk_seed_tie(pk_run *run);
+pk_status pk_seed_norm(pk_run *run);
+pk_status pk_seed_fast(pk_run *run);
+
+/* Draws i with probability values[i] * factors[i] / total by a linear scan. factors may be NULL. */
+int64_t pk_roulette(pk_run *run, const double *values, const double *factors, double total);
+
+/* Fills out with every point's squared distance to `from`. False if they are out of range. */
+bool pk_measure_all(pk_run *run, const double *from, double *out);
+
+/* Hands the weights to a caller that asked for them. */
+void pk_report_weights(const pk_run *run, const double *weights);
+
+static inline bool pk_should_stop(const pk_run *run) {
+    const pk_problem *problem = run->problem;
+    return problem->poll && problem->poll(problem->context, run->work->centres);
+}
+
+static inline const double *pk_point(const pk_run *run, int64_t i) {
+    return (const double *)run->problem->points.data + i * run->problem->points.d;
+}
+
+/* The first position whose cumulative sum exceeds target, which must be below the last sum. */
+static inline int64_t pk_search(const double *cumulative, int64_t count, double target, int64_t *examined) {
+    int64_t low = 0, steps = 1;
+    for (; count > 1; steps++) {
+        int64_t half = count / 2;
+        low += cumulative[low + half - 1] <= target ? half : 0;
+        count -= half;
+    }
+    *examined += steps;
+    return low;
+}
+
+#endif

@@ -1,0 +1,97 @@
+"""Checks what a caller passes to the seeding functions."""
+
+import operator
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from perfkit.errors import PerfkitError
+
+RandomState = int | np.integer[Any] | np.random.Generator | np.random.RandomState | None
+_SEEDS = 1 << 64
+
+
+def _as_real_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    if hasattr(values, "toarray"):
+        raise PerfkitError(f"{name} is a sparse matrix; pass {name}.toarray()")
+    if isinstance(values, np.ma.MaskedArray) and np.ma.getmaskarray(values).any():
+        raise PerfkitError(f"{name} has masked values; drop those rows or fill them")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O":
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise PerfkitError(f"{name} is not an array of real numbers ({error}); convert it first") from None
+    if array.dtype.kind not in "biuf":
+        raise PerfkitError(f"{name} holds {array.dtype} values; pass real numbers")
+    return array
+
+
+def as_matrix(X: ArrayLike) -> NDArray[Any]:
+    """X as a non-empty 2-D array of its own real type, with no copy where it is one already."""
+    matrix = _as_real_array(X, "X")
+    if matrix.size == 0:
+        raise PerfkitError(f"X is empty, with shape {matrix.shape}; pass at least one row and one column")
+    if matrix.ndim != 2:
+        raise PerfkitError(
+            f"X has shape {matrix.shape}, not (points, features); for one feature pass X.reshape(-1, 1)"
+        )
+    return matrix
+
+
+def refuse_non_finite(matrix: NDArray[Any]) -> None:
+    finite = np.isfinite(matrix)
+    if not finite.all():
+        row, column = np.unravel_index(finite.argmin(), matrix.shape)
+        what = "NaN" if np.isnan(matrix[row, column]) else "infinity"
+        raise PerfkitError(f"X holds {what} at row {row}, column {column}; drop or fill such rows")
+
+
+def as_count(n_clusters: int, n: int) -> int:
+    try:
+        k = operator.index(n_clusters)
+    except TypeError:
+        k = 0
+    if k < 1 or isinstance(n_clusters, bool):
+        raise PerfkitError(f"n_clusters is {n_clusters!r}; pass a whole number of at least 1")
+    if k > n:
+        raise PerfkitError(f"n_clusters={k} is more than the {n} points; ask for at most {n}")
+    return k
+
+
+def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.float64] | None:
+    """The weights over their largest, as the kernels take them."""
+    if sample_weight is None:
+        return None
+    weights = _as_real_array(sample_weight, "sample_weight").astype(np.float64, copy=False)
+    if weights.ndim == 0:
+        weights = np.full(n, weights)
+    if weights.shape != (n,):
+        raise PerfkitError(f"sample_weight has shape {weights.shape}; pass one weight for each of {n} points")
+    largest = weights.max()
+    if not (weights.min() >= 0 and largest < np.inf):
+        raise PerfkitError("sample_weight holds a negative value, NaN or infinity; pass finite weights >= 0")
+    positive = np.count_nonzero(weights)
+    if k > positive:
+        raise PerfkitError(
+            f"n_clusters={k} is more than the {positive} points whose sample_weight is not zero; "
+            "ask for fewer centres or give more points a weight"
+        )
+    scaled: NDArray[np.float64] = weights / largest
+    if np.count_nonzero(scaled) < positive:
+        raise PerfkitError("sample_weight spans more than float64 can hold; set the tiniest weights to 0")
+    return scaled
+
+
+def as_seed(random_state: RandomState) -> int:
+    if random_state is None:
+        return int.from_bytes(os.urandom(8))
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8))
+    if isinstance(random_state, int | np.integer) and 0 <= int(random_state) < _SEEDS:
+        return int(random_state)
+    raise PerfkitError(
+        f"random_state is {random_state!r}; pass None, a whole number in [0, 2**64), or a numpy generator"
+    )

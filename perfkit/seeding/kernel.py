@@ -1,0 +1,56 @@
+"""Sets a C kernel up for a set of points, on the instruction set of the user's choice."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfkit import _native
+from perfkit.errors import PerfkitError
+from perfkit.seeding.algorithms import parse_algorithm
+from perfkit.seeding.references import reference_point
+
+
+def compiler() -> str:
+    return _native.COMPILER
+
+
+def instruction_sets() -> tuple[str, ...]:
+    """Those that this CPU runs, the widest last."""
+    return tuple(_native.INSTRUCTION_SETS)
+
+
+def instruction_set() -> str:
+    """The one that a kernel made now will use: PERFKIT_ISA, or else the widest."""
+    available = instruction_sets()
+    chosen = os.environ.get("PERFKIT_ISA") or available[-1]
+    if chosen not in available:
+        raise PerfkitError(
+            f"PERFKIT_ISA={chosen!r} does not run on this CPU; unset it or choose from {', '.join(available)}"
+        )
+    return chosen
+
+
+def seeding_kernel(
+    points: NDArray[np.floating[Any]],
+    k: int,
+    algorithm: str,
+    seed: int,
+    sample_weights: NDArray[np.float64] | None = None,
+) -> _native.Seeding:
+    """A kernel over C-contiguous float64 points (or float32, for `fast`). Call it to run it.
+
+    A reference point is found here, so its cost is not part of the call.
+    """
+    chosen = parse_algorithm(algorithm)
+    return _native.Seeding(
+        points,
+        k,
+        chosen.kernel,
+        instruction_set(),
+        seed,
+        options=chosen.switches,
+        sample_weights=sample_weights,
+        reference=None if chosen.reference == "origin" else reference_point(points, chosen.reference),
+    )

@@ -1,0 +1,117 @@
+"""kmeans_plusplus: runs a kernel, and deals with the inputs that it hands back."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from perfkit.errors import PerfkitError
+from perfkit.seeding.algorithms import parse_algorithm
+from perfkit.seeding.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
+from perfkit.seeding.kernel import seeding_kernel
+
+Indices = NDArray[np.int64]
+Weights = NDArray[np.float64] | None
+
+# The largest coordinate after rescaling: 2^90 squares of twice that still sum to under 2^1000.
+_RESCALED_EXPONENT = 450
+
+
+def kmeans_plusplus(
+    X: ArrayLike,
+    n_clusters: int,
+    *,
+    algorithm: str = "fast",
+    sample_weight: ArrayLike | None = None,
+    random_state: RandomState = None,
+) -> tuple[NDArray[np.floating[Any]], Indices]:
+    """Choose `n_clusters` rows of X by exact k-means++ (D² sampling), and return (centers, indices).
+
+    Every algorithm ("fast", "standard", "tie", "norm", the last two with options such as "tie+skip")
+    draws from the same distribution. A point's chance is in proportion to its `sample_weight`, the
+    first centre's too. The indices are distinct; with too few distinct points, every distinct one
+    comes first and a RuntimeWarning is given. Centers are float32 if X is, else float64.
+
+    Raises ValueError for NaN, infinity, an empty X, or more centres than points with a weight.
+    """
+    reads_float32 = parse_algorithm(algorithm).kernel == "fast"
+    matrix = as_matrix(X)
+    k = as_count(n_clusters, len(matrix))
+    weights = as_weights(sample_weight, len(matrix), k)
+    seed = as_seed(random_state)
+
+    indices = _draw(_for_kernel(matrix, reads_float32), k, algorithm, seed, weights)
+    if indices is None or not _is_complete(matrix, indices, k, weights):
+        refuse_non_finite(matrix)
+        indices = _draw(_rescaled(matrix), k, algorithm, seed, weights)
+        if indices is None or not _is_complete(matrix, indices, k, weights):
+            raise PerfkitError(
+                "the distances between the points of X, times their weights, span more than float64 "
+                "can hold; round X or drop its outliers"
+            )
+    if len(indices) < k:
+        warnings.warn(
+            f"X has only {len(indices)} distinct points to choose from, so {k - len(indices)} of the "
+            f"{k} centres repeat one; ask for fewer centres",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        indices = _with_repeats(indices, len(matrix), k, seed, weights)
+    centers = matrix[indices]
+    return centers.astype(np.float32 if matrix.dtype == np.float32 else np.float64, copy=False), indices
+
+
+def kmeans_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None) -> NDArray[np.floating[Any]]:
+    """The centres alone, for `sklearn.cluster.KMeans(init=perfkit.kmeans_init)`."""
+    return kmeans_plusplus(X, n_clusters, random_state=random_state)[0]
+
+
+def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> NDArray[np.floating[Any]]:
+    if matrix.dtype.itemsize > 4 and matrix.dtype != np.float64:
+        return _rescaled(matrix)
+    narrow = reads_float32 and np.can_cast(matrix.dtype, np.float32)
+    return np.require(matrix, np.float32 if narrow else np.float64, "CA")
+
+
+def _rescaled(matrix: NDArray[Any]) -> NDArray[np.float64]:
+    """The same geometry in float64, as far as can be from both overflow and underflow."""
+    if matrix.dtype.kind in "iu":  # Shifted first: float64 would merge neighbours beyond 2^53.
+        shifted = matrix.astype(np.uint64) - matrix.min(axis=0).astype(np.uint64)
+        return np.ascontiguousarray(shifted, dtype=np.float64)
+    wide = matrix.astype(np.promote_types(matrix.dtype, np.float64))
+    with np.errstate(all="ignore"):  # NaN and infinity pass through, for the kernel to refuse.
+        np.ldexp(wide, _RESCALED_EXPONENT - np.frexp(np.abs(wide).max())[1], out=wide)
+        if wide.dtype != np.float64:
+            wide -= wide.min(axis=0)
+        return np.ascontiguousarray(wide, dtype=np.float64)
+
+
+def _draw(
+    points: NDArray[np.floating[Any]], k: int, algorithm: str, seed: int, weights: Weights
+) -> Indices | None:
+    """The kernel's picks, or None if the points are out of its range."""
+    kernel = seeding_kernel(points, k, algorithm, seed, weights)
+    try:
+        kernel()
+    except OverflowError:
+        return None
+    return kernel.indices
+
+
+def _is_complete(matrix: NDArray[Any], indices: Indices, k: int, weights: Weights) -> bool:
+    """Whether a kernel that stopped early ran out of distinct points, and not of precision."""
+    if len(indices) == k:
+        return True
+    eligible = matrix if weights is None else matrix[weights > 0]
+    ordered = eligible[np.lexsort(eligible.T)]
+    return len(indices) == 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())
+
+
+def _with_repeats(indices: Indices, n: int, k: int, seed: int, weights: Weights) -> Indices:
+    """Fills up to k with unused rows, each as likely as its weight."""
+    chances = np.ones(n) if weights is None else weights.copy()
+    chances[indices] = 0
+    unused = np.flatnonzero(chances)
+    keys = np.log(chances[unused]) + np.random.default_rng(seed).gumbel(size=len(unused))
+    return np.concatenate([indices, unused[np.argsort(-keys)[: k - len(indices)]]])
