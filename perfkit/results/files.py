@@ -16,7 +16,7 @@ from perfkit.errors import PerfkitError
 Folder = str | os.PathLike[str]
 
 _NO_ROOM = "make room and run the same command again: finished repeats are kept"
-_ELSEWHERE = "use a folder that you can write to (a results folder may be copied)"
+_ELSEWHERE = "give --out a place that you can write to, or work on a copy of the folder"
 _FIXES = {
     errno.ENOSPC: _NO_ROOM,
     errno.EDQUOT: _NO_ROOM,
@@ -48,9 +48,9 @@ def _plain(value: object) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")
 
 
-def replace_file(path: Path, text: str) -> None:
-    """Put `text` at `path` whole, or leave what was there."""
-    with writing(path), _draft(path, text) as draft:
+def replace_file(path: Path, content: str | bytes) -> None:
+    """Put `content` at `path` whole, or leave what was there."""
+    with writing(path), _draft(path, content) as draft:
         draft.replace(path)
 
 
@@ -82,12 +82,12 @@ def sync_folder(folder: Path) -> None:
 
 
 @contextmanager
-def _draft(path: Path, text: str) -> Iterator[Path]:
+def _draft(path: Path, content: str | bytes) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    file = draft.open("x", encoding="utf-8", errors="backslashreplace", newline="")
+    file = draft.open("xb")
     try:
         with file:
-            file.write(text)
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         yield draft

@@ -73,6 +73,7 @@ def plan_id(manifest: Manifest) -> str:
 
 
 def plan_differences(a: Manifest, b: Manifest) -> dict[str, tuple[Any, Any]]:
+    """Each setting that keeps the two from sharing a folder, with its value in `a` and in `b`."""
     ours, theirs = identity(a), identity(b)
     pairs = {key: (ours.get(key), theirs.get(key)) for key in ours | theirs}
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

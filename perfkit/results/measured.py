@@ -12,6 +12,7 @@ from perfkit.results.keys import Cell
 from perfkit.results.run import Run, Sample
 
 Repeats = Mapping[int, Sequence[Sample]]
+Pairs = dict[int, tuple[float, float]]
 
 
 class Formula(NamedTuple):
@@ -30,7 +31,7 @@ class Formula(NamedTuple):
         """A sample is one pass, so a ratio never joins counts that were taken at different times."""
         return [sample for sample in samples if all(column in sample for column in self.columns)]
 
-    def pairs(self, repeats: Repeats) -> dict[int, tuple[float, float]]:
+    def pairs(self, repeats: Repeats) -> Pairs:
         """Each repeat's mean numerator and denominator."""
         return {
             repeat: (
@@ -47,51 +48,56 @@ RATIOS = tuple(Formula(one.name, one.numerator, one.denominator, one.scale) for 
 
 
 class Measured(NamedTuple):
-    metric: str
     estimate: Estimate
+    pairs: Pairs
     flags: list[str]
     columns: tuple[str, ...]
 
 
-def repeats_by_cell(run: Run) -> dict[Cell, Repeats]:
+def measure_run(run: Run) -> dict[Cell, dict[str, Measured]]:
+    """Each metric that could be measured, of each cell that has samples."""
     cells: dict[Cell, dict[int, Sequence[Sample]]] = {}
     for key, samples in run.repeats.items():
         cells.setdefault(key.cell, {})[key.repeat] = samples
-    return dict(cells)
+    planned = [column for plan in run.counter_plans for column in plan.get("encodings", ())]
+    events = list(dict.fromkeys((*DEFAULT_EVENT_COLUMNS, *planned)))
+    measured = {}
+    for cell, repeats in cells.items():
+        may_sleep = cell.algorithm in run.manifest["plan"].get("commands", ())
+        measured[cell] = dict(_measure_cell(repeats, events, may_sleep))
+    for cell, metrics in measured.items():
+        alone = measured.get(cell._replace(jobs=1))
+        if alone and (slowdown := _slowdown(metrics["seconds"], alone["seconds"])):
+            metrics["slowdown"] = slowdown
+    return measured
 
 
-def event_columns(run: Run) -> list[str]:
-    planned = [(writer.get("counters") or {}).get("encodings", ()) for writer in (run.manifest, *run.writers)]
-    return list(dict.fromkeys(column for columns in (DEFAULT_EVENT_COLUMNS, *planned) for column in columns))
-
-
-def measure_cell(
-    repeats: Repeats, alone: Repeats, events: Sequence[str], may_sleep: bool
-) -> Iterator[Measured]:
-    """`alone` is the same algorithm and k with one job."""
-    samples = _flat(repeats)
+def _measure_cell(repeats: Repeats, events: Sequence[str], may_sleep: bool) -> Iterator[tuple[str, Measured]]:
+    samples = [sample for of_repeat in repeats.values() for sample in of_repeat]
     of_cell = flags.cell_flags(samples, may_sleep)
     means = [Formula(column, column) for column in (*events, "cpu_seconds", *WORK_COLUMNS)]
     for formula in (SECONDS, *RATIOS, *means):
-        estimate = ratio_of_sums(list(formula.pairs(repeats).values()))
+        pairs = formula.pairs(repeats)
+        estimate = ratio_of_sums(list(pairs.values()))
         if estimate is None:
             continue
         usable = formula.usable(samples)
-        is_counted = formula.numerator in events
         found = {
             "unstable": formula not in means and flags.is_unstable(estimate),
-            "multiplexed": is_counted and flags.is_multiplexed(usable),
+            "multiplexed": formula.numerator in events and flags.is_multiplexed(usable),
             "few-counts": formula.denominator in events and flags.has_few_counts(usable, formula.columns[-1]),
         }
-        own = [] if formula.name in WORK_COLUMNS else of_cell  # Work counts are exact whatever the load.
-        yield Measured(formula.name, estimate, own + [flag for flag in found if found[flag]], formula.columns)
-
-    # Paired by repeat, whose seeds are the same at every job count.
-    together, single = SECONDS.pairs(repeats), SECONDS.pairs(alone)
-    if slowdown := ratio_of_sums([(together[one][0], single[one][0]) for one in together if one in single]):
-        of_both = list(dict.fromkeys(of_cell + flags.cell_flags(_flat(alone), may_sleep)))
-        yield Measured("slowdown", slowdown, of_both + ["unstable"] * flags.is_unstable(slowdown), ())
+        shared = [] if formula.name in WORK_COLUMNS else of_cell  # Work counts are exact whatever the load.
+        own = [flag for flag in found if found[flag]]
+        yield formula.name, Measured(estimate, pairs, shared + own, formula.columns)
 
 
-def _flat(repeats: Repeats) -> list[Sample]:
-    return [sample for samples in repeats.values() for sample in samples]
+def _slowdown(together: Measured, alone: Measured) -> Measured | None:
+    """Paired by repeat, whose seeds are the same at every job count."""
+    both = [repeat for repeat in together.pairs if repeat in alone.pairs]
+    pairs = {repeat: (together.pairs[repeat][0], alone.pairs[repeat][0]) for repeat in both}
+    estimate = ratio_of_sums(list(pairs.values()))
+    if estimate is None:
+        return None
+    shared = [flag for flag in dict.fromkeys(together.flags + alone.flags) if flag != "unstable"]
+    return Measured(estimate, pairs, shared + ["unstable"] * flags.is_unstable(estimate), ())

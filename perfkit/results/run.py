@@ -28,6 +28,13 @@ class Run:
     skipped: dict[Cell, str] = field(default_factory=dict)
     failures: dict[RepeatKey, str] = field(default_factory=dict)
     """Only those that no later attempt has made good."""
+    finished: dict[RepeatKey, float] = field(default_factory=dict)
+    """When each repeat was written, in seconds since the epoch."""
+
+    @property
+    def counter_plans(self) -> list[dict[str, Any]]:
+        """One for each writer: nodes of one CPU model may still differ in what they may count."""
+        return [self.manifest["counters"], *(writer.get("counters") or {} for writer in self.writers[1:])]
 
     @property
     def samples(self) -> list[Sample]:
@@ -101,6 +108,7 @@ def _replay(records: Iterable[Record], run: Run) -> None:
             case "repeat":
                 key = RepeatKey(*record["key"])
                 twice += key in repeats
+                run.finished.setdefault(key, record["time"])
                 repeats.setdefault(key, [key._asdict() | sample for sample in record["samples"]])
             case "skipped":
                 run.skipped[Cell(*record["cell"])] = record["reason"]

@@ -8,7 +8,7 @@ from perfkit.results.derived import read_derived
 from perfkit.results.files import Folder
 from perfkit.results.keys import Cell
 from perfkit.results.manifest import planned_cells
-from perfkit.results.measured import RATIOS, Measured, event_columns, measure_cell, repeats_by_cell
+from perfkit.results.measured import RATIOS, Measured, measure_run
 from perfkit.results.run import Run, read_run
 
 Row = dict[str, Any]
@@ -22,7 +22,10 @@ def summarise(folder: Folder) -> list[Row]:
 
 
 def summary_rows(run: Run, derived: Mapping[str, Mapping[str, Any]]) -> list[Row]:
-    rows = _measured_rows(run)
+    rows = {
+        cell: {metric: _row(cell, metric) | _describe(run, value) for metric, value in metrics.items()}
+        for cell, metrics in measure_run(run).items()
+    }
     timed = set(rows)
     # A metric that was counted anywhere takes no modelled value: the two would share a panel.
     counted = {metric for of_cell in rows.values() for metric in of_cell}
@@ -49,24 +52,12 @@ def _row(cell: Cell, metric: str) -> Row:
     return dict.fromkeys(SUMMARY_COLUMNS) | cell._asdict() | empty
 
 
-def _measured_rows(run: Run) -> dict[Cell, dict[str, Row]]:
-    cells = repeats_by_cell(run)
-    events = event_columns(run)
-    commands = run.manifest["plan"].get("commands", ())
-    rows = {}
-    for cell, repeats in cells.items():
-        alone = cells.get(cell._replace(jobs=1), {})
-        values = measure_cell(repeats, alone, events, may_sleep=cell.algorithm in commands)
-        rows[cell] = {value.metric: _measured_row(run, cell, value) for value in values}
-    return rows
-
-
-def _measured_row(run: Run, cell: Cell, measured: Measured) -> Row:
+def _describe(run: Run, measured: Measured) -> Row:
     estimate = measured.estimate
     low, high = estimate.interval()
     caveats = run.manifest["counters"]["notes"]
     incomplete = estimate.repeats < run.manifest["plan"]["repeats"]
-    return _row(cell, measured.metric) | {
+    return {
         "value": estimate.value,
         "ci_low": low,
         "ci_high": high,
@@ -93,7 +84,7 @@ def _why_missing(run: Run, metric: str, untimed: str | None) -> str:
         return untimed or "the one-job cell has none of this cell's repeats; run the sweep's command again"
     if plan.get("counters") == "none":
         return "counters were turned off; run with --counters auto"
-    plans = [writer.get("counters") or {} for writer in (run.manifest, *run.writers)]
+    plans = run.counter_plans
     reasons = [one.get("unavailable", {}).get(column) for one in plans for column in ratio.columns]
     if reason := next(filter(None, reasons), None):
         return str(reason)

@@ -20,7 +20,7 @@ _DTYPES = {
     **dict.fromkeys(("dataset", "algorithm", "cpu_model", "metric", "source", "note", "flags"), None),
     **dict.fromkeys(("k", "jobs", "repeat", "repeats", "job", "pass", "cpu"), "int64"),
     "seed": "uint64",
-    "oversubscribed": "bool",
+    **dict.fromkeys(("oversubscribed", "significant"), "bool"),
 }
 
 
@@ -39,15 +39,15 @@ def load_results(folder: Folder) -> "pd.DataFrame":
     It reads the journals and writes nothing, so it works on a running or killed sweep too.
     """
     samples = read_run(folder).samples
-    return _frame(sample_columns(samples), samples)
+    return data_frame(sample_columns(samples), samples)
 
 
 def load_summary(folder: Folder) -> "pd.DataFrame":
     """A row per cell and metric, as in summary.csv, from the journals as they are now."""
-    return _frame(SUMMARY_COLUMNS, summarise(folder))
+    return data_frame(SUMMARY_COLUMNS, summarise(folder))
 
 
-def _frame(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
+def data_frame(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
     import pandas as pd  # Workers import this package.
 
     def series(column: str) -> "pd.Series[Any]":

@@ -1,0 +1,195 @@
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from perfkit import PerfkitError
+from perfkit.results import Store, load_results, load_summary, rebuild, summarise, write_derived
+from perfkit.results.intervals import ratio_of_sums, t_quantile
+from tests.results.folders import COUNTERS, fill, header, key, manifest, samples
+
+
+def row(folder, metric, jobs=1):
+    (found,) = [one for one in summarise(folder) if (one["metric"], one["jobs"]) == (metric, jobs)]
+    return found
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def modelled(metric, jobs, value):
+    return key(jobs).cell._asdict() | {"metric": metric, "value": value, "source": "modelled"}
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 4, 9, 30, 999])
+def test_the_t_quantile_is_scipys(freedom):
+    assert t_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom))
+
+
+@pytest.mark.parametrize("repeats", [3, 10])
+def test_intervals_of_a_ratio_hold_the_truth_95_times_in_100(repeats):
+    generator = np.random.default_rng(0)
+    hits = 0
+    for _ in range(2000):
+        loads = generator.normal(1000, 50, repeats)
+        misses = 0.2 * loads + generator.normal(0, 20, repeats)
+        low, high = ratio_of_sums(list(zip(misses, loads, strict=True))).interval()
+        hits += low <= 0.2 <= high
+    assert 0.93 < hits / 2000 < 0.97
+
+
+def test_more_jobs_in_a_repeat_do_not_narrow_the_interval(tmp_path):
+    fill(tmp_path, manifest(jobs=[1, 8]), lambda one: samples(one, seconds=9.0 + one.repeat))
+    alone, eight = row(tmp_path, "seconds"), row(tmp_path, "seconds", jobs=8)
+    assert (alone["value"], alone["repeats"]) == (10.0, 3)
+    assert alone["ci_high"] == pytest.approx(10 * np.exp(stats.t.ppf(0.975, 2) * stats.sem([9, 10, 11]) / 10))
+    assert (eight["ci_low"], eight["ci_high"]) == (alone["ci_low"], alone["ci_high"])
+
+
+def test_one_repeat_has_a_value_and_no_interval(tmp_path):
+    seconds = row(fill(tmp_path, manifest(repeats=1)), "seconds")
+    assert (seconds["value"], seconds["ci_low"], seconds["ci_high"]) == (1.0, None, None)
+
+
+def test_slowdown_pairs_repeats_so_that_their_seeds_cancel(tmp_path):
+    fill(tmp_path, samples_of=lambda one: samples(one, seconds=(1 + one.repeat) * (0.5 + 0.5 * one.jobs)))
+    slowdown = row(tmp_path, "slowdown", jobs=2)
+    assert [slowdown[name] for name in ("value", "ci_low", "ci_high")] == pytest.approx([1.5] * 3)
+    assert slowdown["flags"] == ""
+
+
+def test_a_ratio_takes_both_counts_from_one_pass(tmp_path):
+    def passes(one):
+        first = samples(one, cycles=10_000, instructions=20_000, llc_loads=5000)
+        return first + samples(one, instructions=40_000, l1_loads=8000, l1_misses=400, llc_misses=80)
+
+    fill(tmp_path, samples_of=passes)
+    values = {
+        metric: row(tmp_path, metric)["value"] for metric in ("ipc", "l1_miss_pct", "l1_mpki", "llc_mpki")
+    }
+    assert values == {"ipc": 2.0, "l1_miss_pct": 5.0, "l1_mpki": 10.0, "llc_mpki": 2.0}
+    assert row(tmp_path, "llc_miss_pct")["source"] == "unavailable"
+
+
+def test_no_misses_is_zero_but_no_loads_is_missing(tmp_path):
+    fill(tmp_path, samples_of=lambda one: samples(one, l1_loads=5000, l1_misses=0, llc_loads=0, llc_misses=0))
+    assert (row(tmp_path, "l1_miss_pct")["value"], row(tmp_path, "llc_miss_pct")["value"]) == (0.0, None)
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags"),
+    [
+        ({"cpu_seconds": 0.99, "involuntary_switches": 3, "overlap": 0.99, "coverage": 1.0}, ""),
+        ({"cpu_seconds": 0.5, "involuntary_switches": 0}, ""),
+        ({"cpu_seconds": 0.5, "involuntary_switches": 9}, "disturbed"),
+        ({"cpu_seconds": 0.5, "involuntary_switches": 9, "oversubscribed": True}, "oversubscribed"),
+        ({"overlap": 0.8}, "disturbed"),
+        ({"migrations": 1}, "disturbed"),
+        ({"coverage": 0.4}, "multiplexed"),
+        ({"llc_loads": 18, "llc_misses": 6}, "few-counts"),
+    ],
+)
+def test_a_value_that_deserves_doubt_is_flagged(tmp_path, columns, flags):
+    fill(tmp_path, samples_of=lambda one: samples(one, **{"llc_loads": 9000, "llc_misses": 90} | columns))
+    assert row(tmp_path, "llc_miss_pct")["flags"] == flags
+
+
+def test_scattered_unfinished_and_mixed_cells_are_flagged(tmp_path):
+    def uneven(one):
+        if one.jobs == 1:
+            return samples(one, seconds=1.0 + one.repeat)
+        return one.repeat < 2 and samples(one, cpu_model=f"core type {one.repeat}")
+
+    fill(tmp_path, samples_of=uneven)
+    assert row(tmp_path, "seconds")["flags"] == "unstable"
+    assert row(tmp_path, "seconds", jobs=2)["flags"] == "mixed-cpus incomplete"
+
+
+def test_every_planned_cell_has_its_rows_and_each_gap_its_reason(tmp_path):
+    counters = {"unavailable": {"cycles": "no PMU; use bare metal"}}
+    with Store.open(tmp_path, manifest(jobs=[1, 2, 3, 4], counters=counters)).writer(
+        "w", header()
+    ) as journal:
+        journal.add_repeat(key(), samples(key()))
+        journal.add_failure(key(jobs=2), "exit 3:\nboom")
+        journal.add_skipped(key(jobs=3).cell, "two cores; add --oversubscribe")
+    rows = summarise(tmp_path)
+    assert len(rows) == 4 * 5
+    assert all(
+        (one["value"] is None) == (one["source"] == "unavailable") == bool(one["note"]) for one in rows
+    )
+    assert row(tmp_path, "seconds", jobs=2)["note"] == "failed: exit 3: boom"
+    assert row(tmp_path, "slowdown", jobs=3)["note"] == "two cores; add --oversubscribe"
+    assert "not measured yet" in row(tmp_path, "seconds", jobs=4)["note"]
+    assert row(tmp_path, "ipc")["note"] == "no PMU; use bare metal"
+    assert "--events" in row(tmp_path, "l1_miss_pct")["note"]
+
+
+def test_a_stand_in_event_is_labelled_wherever_it_is_used(tmp_path):
+    planned = manifest(counters=COUNTERS | {"notes": {"llc_misses": "stand-in: fills from DRAM"}})
+    fill(tmp_path, planned, lambda one: samples(one, llc_misses=9, instructions=9000, cycles=9000))
+    notes = [row(tmp_path, metric)["note"] for metric in ("llc_mpki", "llc_misses", "ipc")]
+    assert notes == ["stand-in: fills from DRAM", "stand-in: fills from DRAM", ""]
+
+
+def test_modelled_values_fill_only_metrics_that_were_counted_nowhere(tmp_path):
+    fill(tmp_path, samples_of=lambda one: one.jobs == 1 and samples(one, l1_loads=5000, l1_misses=50))
+    write_derived(tmp_path, "model", [modelled("l1_miss_pct", 2, 7.0), modelled("llc_miss_pct", 2, 77.0)], {})
+    rebuild(tmp_path)
+    assert row(tmp_path, "l1_miss_pct", jobs=2)["source"] == "unavailable"
+    assert modelled("llc_miss_pct", 2, 77.0).items() <= row(tmp_path, "llc_miss_pct", jobs=2).items()
+    assert "77" not in (tmp_path / "samples.csv").read_text()
+
+
+def test_a_derived_value_cannot_pass_for_a_measured_one(tmp_path):
+    with pytest.raises(ValueError, match="cannot be 'measured'"):
+        write_derived(tmp_path, "model", [modelled("ipc", 1, 2.0) | {"source": "measured"}], {})
+
+
+def test_a_damaged_derived_file_is_named(tmp_path):
+    write_derived(fill(tmp_path), "model", [], {})
+    (tmp_path / "derived/model.json").write_text("{")
+    with pytest.raises(PerfkitError, match=r"model\.json is damaged"):
+        summarise(tmp_path)
+
+
+def test_a_count_that_was_not_taken_is_empty_and_the_others_are_exact(tmp_path):
+    counts = {"cycles": None, "r08d1": np.int64(2**53 + 1), "seed": 2**64 - 1}
+    rebuild(fill(tmp_path, samples_of=lambda one: samples(one, **counts)))
+    first = read_csv(tmp_path / "samples.csv")[0]
+    assert (first["cycles"], first["llc_misses"], first["r08d1"]) == ("", "", str(2**53 + 1))
+    frame = load_results(tmp_path)
+    assert frame["cycles"].isna().all() and frame["seed"][0] == 2**64 - 1
+    assert list(frame.columns) == list(first)
+
+
+@pytest.mark.parametrize(
+    ("name", "in_csv"),
+    [
+        ("=1+1", "'=1+1"),
+        ("@SUM(A1)", "'@SUM(A1)"),
+        ("-2", "'-2"),
+        ('a,"b"\r\nc', None),
+        ("NA", None),
+        ("é", None),
+    ],
+)
+def test_a_users_name_stays_text(tmp_path, name, in_csv):
+    rebuild(fill(tmp_path, manifest(dataset=name)))
+    for table in ("samples.csv", "summary.csv"):
+        assert {one["dataset"] for one in read_csv(tmp_path / table)} == {in_csv or name}
+    assert set(load_results(tmp_path)["dataset"]) == set(load_summary(tmp_path)["dataset"]) == {name}
+
+
+def test_the_tables_are_rebuilt_with_numpy_alone(tmp_path):
+    program = (
+        "import sys; sys.modules.update(pandas=None, scipy=None, pyperf=None, rich=None, matplotlib=None);"
+        "from perfkit.results import rebuild; rebuild(sys.argv[1])"
+    )
+    subprocess.run([sys.executable, "-c", program, fill(tmp_path)], check=True)
+    assert len(read_csv(tmp_path / "samples.csv")) == 9
