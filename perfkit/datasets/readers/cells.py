@@ -45,9 +45,13 @@ _INFINITIES = frozenset(sign + word for sign in ("", "+", "-") for word in ("inf
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,"}  # Full-width forms.
     | dict.fromkeys("\ufeff\x1a\u200b", "")
 )
 _EXCEL_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
+_CURRENCY = re.compile(r"(-?)[$€£¥] ?([-0-9.,' ]+)|([-0-9.,' ]+?) ?[$€£¥]")
+# A fraction is required, since (1) and 1- are as often labels.
+_ACCOUNTING_NEGATIVE = re.compile(r"\(([$€£¥]?[0-9]+[.,][0-9.,]+)\)|([0-9]+[.,][0-9.,]+)-")
 
 
 def _number_pattern(decimal: str, separators: str) -> re.Pattern[str]:
@@ -61,9 +65,14 @@ _NUMBERS = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
 
 
 def tidy(cell: str) -> str:
+    """Without what typesetters and spreadsheets put around a number."""
     cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_TYPOGRAPHY).strip()
-    wrapped = cell[:1] in ("=", "'") and _EXCEL_TEXT.fullmatch(cell)
-    return (wrapped[1] or wrapped[2] or "") if wrapped else cell
+    if cell[:1].isdigit() and cell[-1].isdigit():
+        return cell
+    for pattern, sign in ((_EXCEL_TEXT, ""), (_ACCOUNTING_NEGATIVE, "-"), (_CURRENCY, "")):
+        if match := pattern.fullmatch(cell):
+            cell = "".join([sign, *filter(None, match.groups())])
+    return cell
 
 
 def looks_numeric(cell: str) -> bool:
@@ -75,8 +84,12 @@ def missing_words(options: ReadOptions) -> frozenset[str]:
     return MISSING_WORDS | {word.strip().lower() for word in (options.missing or "").split(",")}
 
 
-def is_missing(cell: str, words: frozenset[str]) -> bool:
+def _is_missing(cell: str, words: frozenset[str]) -> bool:
     return cell.lower() in words or cell.lower() in _INFINITIES
+
+
+def is_text(cell: str, missing: frozenset[str]) -> bool:
+    return not looks_numeric(cell) and not _is_missing(cell, missing)
 
 
 @dataclass(frozen=True)
@@ -89,7 +102,7 @@ class Notation:
         """Of a tidy cell: NaN if it is missing, None if it is text."""
         match = _NUMBERS[self.decimal].fullmatch(cell)
         if not match:
-            return math.nan if is_missing(cell, self.missing) else None
+            return math.nan if _is_missing(cell, self.missing) else None
         if group := match["group"]:
             if group in ".," and not self.certain:
                 return None
@@ -116,9 +129,7 @@ def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions)
         both = " and ".join(f"line {number} has {text!r}" for number, text in proof.values())
         raise PerfkitError(f"{both}, so both decimal marks are in use; {fix}")
     if proof:
-        # One stray 1,234 among plain decimals may as well be a slip of the finger.
-        mark = next(iter(proof))
-        return Notation(mark, mark == "," or "," in doubt or "," in proof[mark].text, missing)
+        return Notation(next(iter(proof)), True, missing)
     unclear = doubt.get(",") or (doubt.get(".") if delimiter == ";" else None)
     if unclear:
         raise PerfkitError(f"line {unclear.number}: {unclear.text!r} may be a decimal or thousands; {fix}")

@@ -106,7 +106,7 @@ def _spaces_fit_better(by_spaces: list[list[str]], by_mark: list[list[str]], mar
     aligned_by_tabs = len({len(tabbed) for _, tabbed in rows}) > 1 and any(
         "" in tabbed[:-1] for _, tabbed in rows
     )
-    mixed_with_spaces = _digits_in_numbers(by_spaces) > _digits_in_numbers(by_mark) and all(
+    mixed_with_spaces = all(
         looks_numeric(cell) or cell.lower() in MISSING_WORDS for spaced, _ in rows for cell in spaced
-    )
+    ) and any(" " in cell and not looks_numeric(cell) for _, tabbed in rows for cell in tabbed)
     return aligned_by_tabs or mixed_with_spaces

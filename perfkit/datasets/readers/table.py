@@ -154,9 +154,8 @@ class _Parser:
             ]
             notes.append(f"dropped {counted(len(text), 'text column')}: {listed(examples, 4)}")
         # A delimiter that ends every line makes no column worth a word.
-        if empty := [
-            column for column in empty if any(layout.names[column:]) or column < max(keep, default=0)
-        ]:
+        last_kept = layout.columns[keep[-1]] if keep else 0
+        if empty := [column for column in empty if column < last_kept or any(layout.names[column:])]:
             notes.append(
                 f"dropped {counted(len(empty), 'empty column')}: {listed([*map(layout.label, empty)])}"
             )
