@@ -1,1 +1,5 @@
-"""Figures and the HTML page of a results folder."""
+"""Figures, the HTML page and the closing table of a results folder. It reads results and nothing else."""
+
+from perfkit.report.drawing import draw_heatmaps, draw_slowdown, write_report
+
+__all__ = ["draw_heatmaps", "draw_slowdown", "write_report"]

@@ -1,0 +1,140 @@
+"""What the terminal shows after a sweep: a table of its corners, and what was lacking."""
+
+from dataclasses import dataclass
+
+from perfkit.report.captions import data_line
+from perfkit.report.findings import BASELINE
+from perfkit.report.folder import Results
+from perfkit.report.looks import PAPER_METRICS, name_of, spell
+from perfkit.report.marks import mark_of
+from perfkit.report.numbers import counted, figures, span
+from perfkit.report.sheet import MEASURED, Entry, distinct
+from perfkit.results import Cell
+
+_COLUMNS = {
+    "seconds": "time",
+    "slowdown": "slowdown",
+    "l1_miss_pct": "L1 miss",
+    "l1_mpki": "L1 MPKI",
+    "llc_miss_pct": "LLC miss",
+    "llc_mpki": "LLC MPKI",
+    "ipc": "IPC",
+}
+_MISSING = "-"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
+def closing_tables(results: Results) -> list[Table]:
+    if results.is_speedup:
+        tables = [_speedup_table(results)]
+    else:
+        tables = [_corners(results, dataset) for dataset in results.datasets]
+    return [table for table in tables if table.rows]
+
+
+def _cell(entry: Entry) -> str:
+    if entry.value is None:
+        return _MISSING
+    return ("" if entry.source == MEASURED else "~") + spell(entry.metric, entry.value)
+
+
+def _with_flags(table: Table, entries: list[list[Entry]]) -> Table:
+    flags = [" ".join(sorted({flag for entry in row for flag in entry.flags})) for row in entries]
+    if not any(flags):
+        return table
+    rows = [[*row, flagged] for row, flagged in zip(table.rows, flags, strict=True)]
+    return Table(table.title, [*table.headers, "flags"], rows)
+
+
+def _corners(results: Results, dataset: str) -> Table:
+    """The least and the greatest k, with the fewest jobs and with the most that each metric reaches."""
+    sources = {metric: source for metric in _COLUMNS if (source := results.sources(metric, dataset))}
+    reached = [[entry for entry, _ in results.known(metric, dataset)] for metric in sources]
+    jobs = sorted({end(entry.jobs for entry in entries) for entries in reached for end in (min, max)})
+    ks = sorted({end(entry.k for entry in entries) for entries in reached for end in (min, max)})
+    cells = [(algorithm, k, count) for algorithm in results.algorithms for k in ks for count in jobs]
+    entries = [[results.at(dataset, *cell, metric) for metric in sources] for cell in cells]
+    table = Table(
+        data_line(results.manifest, dataset),
+        ["algorithm", "k", "jobs", *(f"{_COLUMNS[metric]}\n{source}" for metric, source in sources.items())],
+        [[*map(str, cell), *map(_cell, row)] for cell, row in zip(cells, entries, strict=True)],
+    )
+    return _with_flags(table, entries)
+
+
+def _speedup_table(results: Results) -> Table:
+    def ratio(above: float | None, below: float | None, unit: str, scale: float = 1) -> str:
+        return f"{figures(scale * above / below)}{unit}" if above is not None and below else _MISSING
+
+    def value(time: Entry, algorithm: str, metric: str) -> float | None:
+        if algorithm not in results.algorithms:
+            return None
+        return results.at(time.dataset, algorithm, time.k, time.jobs, metric).value
+
+    rows, entries = [], []
+    for dataset in results.datasets:
+        ks = [entry.k for entry, _ in results.known("seconds", dataset)]
+        for algorithm in results.algorithms if ks else ():
+            time = results.at(dataset, algorithm, max(ks), results.jobs[0], "seconds")
+            gain = ratio(value(time, BASELINE, "seconds"), time.value, "\N{MULTIPLICATION SIGN}")
+            share = ratio(value(time, algorithm, "distances"), value(time, BASELINE, "distances"), " %", 100)
+            rows.append([dataset, algorithm, str(time.k), _cell(time), gain, share])
+            entries.append([time])
+    headers = ["data set", "algorithm", "k", "time", "speed-up", "distances"]
+    return _with_flags(Table(f"Measured at the largest k, against {BASELINE}", headers, rows), entries)
+
+
+def lacking(results: Results) -> list[str]:
+    """One line for each thing that was missing, stood in for, or is in doubt."""
+    shown = ("seconds",) if results.is_speedup else PAPER_METRICS
+    metrics_by_note: dict[str, list[str]] = {}
+    for metric in shown:
+        for note in _metric_notes(results, metric):
+            metrics_by_note.setdefault(note, []).append(name_of(metric))
+    notes = [f"{', '.join(names)}: {note}" for note, names in metrics_by_note.items()]
+    told = " ".join(notes)
+    untold = [
+        note for note in results.run.notes if note.partition(": ")[2].strip() not in told or ": " not in note
+    ]
+    return [*untold, *notes, *_flag_notes(results, shown)]
+
+
+def _metric_notes(results: Results, metric: str) -> list[str]:
+    entries = [entry for entry in results.entries.values() if entry.metric == metric]
+    notes = []
+    for source in sorted({entry.source for entry in entries if entry.value is not None}):
+        caveats = "; ".join(distinct(entry.note for entry in entries if entry.source == source))
+        if source != MEASURED:
+            notes.append(f"{source} (~), not measured" + (f": {caveats}" if caveats else ""))
+        elif caveats:
+            notes.append(caveats)
+
+    missing = [entry for entry in entries if entry.value is None]
+    for reason in distinct(entry.note for entry in missing):
+        alike = [entry for entry in missing if len(distinct([reason, entry.note])) == 1]
+        jobs = sorted({entry.jobs for entry in alike})
+        if len(alike) == len(entries):
+            where = "unavailable"
+        elif len(alike) == sum(entry.jobs in jobs for entry in entries):
+            where = f"no value at {span(jobs)} {'job' if jobs == [1] else 'jobs'}"
+        else:
+            where = f"no value in {counted(len(alike), 'cell')}"
+        notes.append(f"{where}: {reason}")
+    return notes
+
+
+def _flag_notes(results: Results, metrics: tuple[str, ...]) -> list[str]:
+    cells: dict[str, set[Cell]] = {}
+    for entry in (entry for metric in metrics for entry, _ in results.known(metric)):
+        for flag in entry.flags:
+            cells.setdefault(flag, set()).add(entry.cell)
+    return [
+        f"{counted(len(cells[flag]), 'cell')} flagged {flag}: {mark_of(flag).meaning}; {mark_of(flag).fix}"
+        for flag in sorted(cells)
+    ]

@@ -1,0 +1,38 @@
+"""What a cell's flags mean, and how they are marked in the figures and on the page."""
+
+from dataclasses import dataclass
+
+HATCHED = "oversubscribed"
+
+
+@dataclass(frozen=True)
+class Mark:
+    meaning: str
+    fix: str
+    anchor: tuple[float, float]
+    """A corner of the cell, or the middle of its top or bottom edge; (0, 0) is the top left."""
+
+    @property
+    def shape(self) -> list[tuple[float, float]]:
+        """A triangle in a corner or a bar on an edge: around the anchor, in units of the mark's size."""
+        x, y = self.anchor
+        if x in (0, 1):
+            return [(0, 0), (1 - 2 * x, 0), (0, 1 - 2 * y)]
+        depth = 0.38 * (1 - 2 * y)
+        return [(-1, 0), (1, 0), (1, depth), (-1, depth)]
+
+
+_MARKS = {
+    HATCHED: Mark("jobs shared CPUs", "use a machine with a core for each job", (0, 0)),
+    "unstable": Mark("repeats disagree", "raise --repeats", (1, 0)),
+    "disturbed": Mark("jobs were interrupted", "`perfkit doctor` lists the sources of noise", (0, 0)),
+    "multiplexed": Mark("counts scaled from part of the run", "stop other users of the PMU", (0, 1)),
+    "few-counts": Mark("too few events to trust", "use a larger k or more data", (1, 1)),
+    "incomplete": Mark("repeats are missing", "run the sweep's command again", (0.5, 1)),
+    "mixed-cpus": Mark("more than one kind of CPU", "choose one kind with --cpus", (0.5, 0)),
+}
+_UNKNOWN = Mark("a flag that this version does not know", "upgrade perfkit", (0.5, 0))
+
+
+def mark_of(flag: str) -> Mark:
+    return _MARKS.get(flag, _UNKNOWN)

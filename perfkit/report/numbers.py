@@ -1,0 +1,75 @@
+"""Numbers as people read them: three significant figures, and a unit that suits their size."""
+
+import math
+from collections.abc import Sequence
+
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+
+
+def figures(value: float, significant: int = 3) -> str:
+    """Round to significant figures, keeping every whole digit and never using an exponent."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    exponent = int(f"{value:.{significant - 1}e}".partition("e")[2])
+    return f"{value:.{max(0, significant - 1 - exponent)}f}"
+
+
+def short(value: float) -> str:
+    """A value for a heatmap cell: one figure fewer below 1, so that cells stay narrow."""
+    return figures(value, 3 if abs(value) >= 0.995 else 2)
+
+
+def rate(value: float) -> str:
+    """A percentage or an IPC for a cell. What is small but not zero is never shown as zero."""
+    if 0 < value < 0.005:
+        return "<.01"
+    return f"{value:.2f}" if 0 < value < 1 else figures(value)
+
+
+def compact(count: float) -> str:
+    """A count in at most five characters, such as 12.5k or 340M."""
+    for suffix in ("", "k", "M", "G", "T"):
+        if count < 999.5:
+            return f"{count:.3g}{suffix}"
+        count /= 1000
+    return f"{count:.0f}P"
+
+
+def change(ratio: float) -> str:
+    """A ratio as a signed percentage, without the percent sign."""
+    percent = 100 * (ratio - 1)
+    text = f"{percent:+.{1 if abs(percent) < 9.95 else 0}f}"
+    return text.replace("-", "\N{MINUS SIGN}") if float(text) else "0.0"
+
+
+def time_unit(seconds: Sequence[float]) -> str:
+    """The unit in which the longest of these times is written shortest; the larger unit on a tie."""
+    return min(TIME_UNITS, key=lambda u: max((len(short(s / TIME_UNITS[u])) for s in seconds), default=0))
+
+
+def duration(seconds: float) -> str:
+    unit = next((unit for unit, size in TIME_UNITS.items() if seconds >= 0.9995 * size), "ns")
+    return f"{figures(seconds / TIME_UNITS[unit])} {unit}"
+
+
+def memory(size: float) -> str:
+    for unit in ("B", "KiB", "MiB", "GiB"):
+        if size < 1024:
+            return f"{round(size, 2 if size < 10 else 1):g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TiB"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def span(values: Sequence[int]) -> str:
+    """Sorted whole numbers, with each run of three or more as a range."""
+    runs: list[list[int]] = []
+    for value in values:
+        if runs and value == runs[-1][-1] + 1:
+            runs[-1].append(value)
+        else:
+            runs.append([value])
+    return ", ".join(f"{r[0]}\N{EN DASH}{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs)

@@ -1,0 +1,79 @@
+"""Colour scales. The figures and the page colour a cell through the same one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import seaborn as sns
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, to_hex
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from perfkit.report.style import INK
+
+_SHADES = 256
+_LEAST_SPREAD = 1.25  # A scale spans at least this ratio, so that noise in a flat row stays flat in colour.
+_DARK = 0.2  # The relative luminance below which white has more contrast than INK.
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    logarithmic: bool
+    colours: Colormap
+
+    def norm(self) -> Normalize:
+        return (LogNorm if self.logarithmic else Normalize)(self.low, self.high, clip=True)
+
+    def position(self, value: float) -> float:
+        """Where a value lies on the scale, from 0 to 1."""
+        value = min(max(value, self.low), self.high)
+        if self.logarithmic:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def paint(self, value: float) -> tuple[str, str]:
+        """The fill of a cell, and the ink that reads best on it."""
+        red, green, blue, _ = self.colours(self.position(value))
+        luminance = 0.2126 * red**2.2 + 0.7152 * green**2.2 + 0.0722 * blue**2.2
+        return to_hex((red, green, blue)), "#ffffff" if luminance < _DARK else INK
+
+    def stops(self) -> list[str]:
+        """Evenly spaced colours from low to high, for a CSS gradient."""
+        return [to_hex(self.colours(position)) for position in np.linspace(0, 1, 12)]
+
+    def ticks(self, most: int) -> list[float]:
+        """At most that many round values, far enough apart to be labelled."""
+        if self.logarithmic and self.high > 4 * self.low:
+            steps = (1.0,) if self.high > 100 * self.low else (1.0, 2.0, 5.0)
+            found = LogLocator(subs=steps, numticks=99).tick_values(self.low, self.high)
+        else:
+            found = MaxNLocator(most + 1, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
+        inside = [float(f"{tick:.6g}") for tick in found if self.low * 0.9999 <= tick <= self.high * 1.0001]
+        return inside[:: math.ceil(len(inside) / most) or 1]
+
+
+def _part_of(palette: Colormap, start: float, end: float) -> Colormap:
+    return ListedColormap(palette(np.linspace(start, end, _SHADES)))
+
+
+def sequential(values: Sequence[float], palette: str, logarithmic: bool = False) -> Scale:
+    """Light to dark over the values' range."""
+    shown = [value for value in values if value > 0 or not logarithmic] or [1.0]
+    low, high = min(shown), max(shown)
+    if high < low * _LEAST_SPREAD:
+        middle = math.sqrt(low * high)
+        low, high = middle / math.sqrt(_LEAST_SPREAD), middle * math.sqrt(_LEAST_SPREAD)
+    colours = _part_of(sns.color_palette(palette, as_cmap=True), 0.02, 0.86)
+    return Scale(low, high or 1.0, logarithmic, colours)
+
+
+def diverging(ratios: Sequence[float], both_sides: bool) -> Scale:
+    """Neutral at 1, blue below and red above, with half as deep a colour as double."""
+    logs = [math.log(ratio) for ratio in ratios if ratio > 0]
+    reach = max([math.log(_LEAST_SPREAD), *map(abs, logs)])
+    lowest = -reach if both_sides else min([0.0, *logs])
+    palette = sns.color_palette("RdBu_r", as_cmap=True)
+    colours = _part_of(palette, 0.5 + 0.43 * lowest / reach, 0.93)
+    return Scale(math.exp(lowest), math.exp(reach), True, colours)
