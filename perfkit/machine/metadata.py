@@ -36,7 +36,6 @@ _SLURM_VARIABLES = {
     "node": "SLURMD_NODENAME",
     "array": "SLURM_ARRAY_JOB_ID",
     "task": "SLURM_ARRAY_TASK_ID",
-    "tasks": "SLURM_ARRAY_TASK_COUNT",
 }
 _HYPERVISOR_MARKS = ("qemu", "kvm", "vmware", "virtual", "xen", "dummy-virt")
 
