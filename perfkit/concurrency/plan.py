@@ -6,14 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
-from perfkit.seeding import PAPER_ALGORITHMS
-
 from perfkit.concurrency.ranges import JOBS, K
 from perfkit.concurrency.workloads import workloads_of
 from perfkit.counters import DEFAULT_EVENTS, parse_events
 from perfkit.datasets import ReadOptions
 from perfkit.errors import PerfkitError
 from perfkit.machine import PLACEMENTS
+from perfkit.seeding import PAPER_ALGORITHMS
 
 STUDIES = ("concurrency", "speedup")
 COUNTER_MODES = ("auto", "pmu", "model", "none")

@@ -1,8 +1,9 @@
 """Settings as people write them, in a TOML file or as flags, and the plan that they make together."""
 
 import codecs
+import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,7 @@ def make_plan(*layers: Mapping[str, Any]) -> Plan:
     return Plan(read_options=options, **settings)
 
 
-def parse_settings(written: Mapping[str, Any]) -> Settings:
+def parse_settings(written: Mapping[str, Any], folder: Path = Path()) -> Settings:
     """Keys are the flags' names. A value is what the flag would take, or a list of such."""
     settings: Settings = {}
     for spelling, value in written.items():
@@ -58,6 +59,8 @@ def parse_settings(written: Mapping[str, Any]) -> Settings:
             raise PerfkitError(f"{key} is given twice; remove {spelling!r}")
         try:
             settings[key] = _PARSERS[key](value)
+            if key == "datasets":
+                settings[key] = _datasets(settings[key], folder)
         except _WrongType as wanted:
             raise PerfkitError(f"{spelling} is {value!r}; give {wanted}") from None
     return settings
@@ -71,18 +74,11 @@ def read_plan_file(path: Path) -> Settings:
     except OSError as error:
         raise PerfkitError(f"cannot read the plan {path}: {error.strerror}; check the path") from error
     try:
-        settings = parse_settings(tomllib.loads(_decode(raw)))
+        return parse_settings(tomllib.loads(_decode(raw)), path.parent)
     except tomllib.TOMLDecodeError as error:
         raise PerfkitError(f'{path} is not TOML: {error}; write lines like jobs = "1..10"') from error
     except PerfkitError as error:
         raise PerfkitError(f"{path}: {error}") from error
-    if "datasets" in settings:
-        settings["datasets"] = tuple(_beside(path, name) for name in settings["datasets"])
-    return settings
-
-
-def _beside(plan_path: Path, name: str) -> str:
-    return str(plan_path.parent / name) if (plan_path.parent / name).is_file() else name
 
 
 def _decode(raw: bytes) -> str:
@@ -132,21 +128,23 @@ def _texts(value: Any) -> tuple[str, ...]:
 
 
 def _names(value: Any) -> tuple[str, ...]:
-    """Split at commas, except in the name of a file that exists."""
-    names = [name for text in _texts(value) for name in ([text] if _exists(text) else text.split(","))]
-    return _texts([name for name in names if name.strip()] or "")
+    return _texts([name for text in _texts(value) for name in text.split(",") if name.strip()] or "")
 
 
-def _exists(text: str) -> bool:
-    try:
-        return Path(text).exists()
-    except OSError:  # A list too long to be a file's name.
-        return False
+def _datasets(texts: Iterable[str], folder: Path) -> tuple[str, ...]:
+    """Split at commas, except in the name of a file. One that lies in `folder` is found there."""
+
+    def located(name: str) -> str | None:
+        # Path.is_file() would raise for a list that is too long to be a file's name.
+        return next((path for path in (str(folder / name), name) if os.path.isfile(path)), None)  # noqa: PTH113
+
+    names = (name for text in texts for name in ([text] if located(text) else _names(text)))
+    return tuple(located(name) or name for name in names)
 
 
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "study": _text,
-    "datasets": _names,
+    "datasets": _texts,
     "jobs": lambda value: JOBS.parse(_joined(value)),
     "k": lambda value: K.parse(_joined(value)),
     "algorithms": _names,

@@ -7,7 +7,7 @@ from perfkit.results.keys import NO_DATASET, Cell, RepeatKey
 from perfkit.results.manifest import Manifest, default_folder, new_manifest, plan_differences, planned_cells
 from perfkit.results.pyperf_export import export_pyperf
 from perfkit.results.run import Run, read_manifest, read_run
-from perfkit.results.store import Store
+from perfkit.results.store import Store, is_being_measured
 from perfkit.results.summary import summarise
 from perfkit.results.tables import load_results, load_summary, rebuild
 
@@ -23,6 +23,7 @@ __all__ = [
     "compare",
     "default_folder",
     "export_pyperf",
+    "is_being_measured",
     "load_results",
     "load_summary",
     "new_manifest",

@@ -21,7 +21,7 @@ _RECORD_START = len(_LINE % (0, b"")) - 1
 
 
 class Journal:
-    """Made by Store.writer(). Each record is on disk when its method returns."""
+    """Made by Store.writer(). A repeat or a failure is on disk when its method returns."""
 
     def __init__(self, path: Path, header: Mapping[str, Any], held: ExitStack) -> None:
         self.path = path
@@ -49,7 +49,7 @@ class Journal:
         self._append("repeat", key=key, samples=samples)
 
     def add_skipped(self, cell: Cell, reason: str) -> None:
-        self._append("skipped", cell=cell, reason=reason)
+        self._append("skipped", durable=False, cell=cell, reason=reason)  # Many, and found again on resuming.
 
     def add_failure(self, key: RepeatKey, message: str) -> None:
         self._append("failure", key=key, message=message)
@@ -57,7 +57,11 @@ class Journal:
     def add_note(self, text: str) -> None:
         self._append("note", text=text)
 
-    def _append(self, kind: str, /, **fields: Any) -> None:
+    def add_totals(self, kernel_seconds: float, wall_seconds: float) -> None:
+        """How much of this writer's time went into the workloads."""
+        self._append("totals", kernel_seconds=kernel_seconds, wall_seconds=wall_seconds)
+
+    def _append(self, kind: str, /, durable: bool = True, **fields: Any) -> None:
         record = to_json({**fields, "type": kind, "time": time.time()}).encode()
         # After a write that failed half way, start a fresh line, or this record would be lost with it.
         unwritten = b"\n" * self._torn + _line(record) + b"\n"
@@ -65,7 +69,8 @@ class Journal:
         with writing(self.path):
             while unwritten:
                 unwritten = unwritten[os.write(self._file.fileno(), unwritten) :]
-            os.fsync(self._file.fileno())
+            if durable:
+                os.fsync(self._file.fileno())
         self._torn = False
 
 

@@ -30,6 +30,8 @@ class Run:
     """Only those that no later attempt has made good."""
     finished: dict[RepeatKey, float] = field(default_factory=dict)
     """When each repeat was written, in seconds since the epoch."""
+    totals: list[Record] = field(default_factory=list)
+    """kernel_seconds and wall_seconds of each writer that ran to its end."""
 
     @property
     def counter_plans(self) -> list[dict[str, Any]]:
@@ -114,6 +116,8 @@ def _replay(records: Iterable[Record], run: Run) -> None:
                 run.skipped[Cell(*record["cell"])] = record["reason"]
             case "failure":
                 run.failures[RepeatKey(*record["key"])] = record["message"]
+            case "totals":
+                run.totals.append(record)
             case "note":
                 run.notes.append(record["text"])
     if twice:

@@ -86,8 +86,7 @@ class Store:
         The lock is per host, so a dead node's lock on NFS stops nobody. Nothing else rests on it:
         a repeat that two writers both measure is read once.
         """
-        host = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
-        lock = held.enter_context((self.folder / JOURNALS / f".{stem}.{host}.lock").open("ab"))
+        lock = held.enter_context((self.folder / JOURNALS / f".{stem}{_lock_suffix()}").open("ab"))
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -96,6 +95,23 @@ class Store:
             ) from None
         except OSError:
             pass  # A file system without locks.
+
+
+def is_being_measured(folder: Folder) -> bool:
+    """Whether a sweep on this host is writing to the folder, so that heavy work would disturb it."""
+    for path in (Path(folder) / JOURNALS).glob(f".*{_lock_suffix()}"):
+        try:
+            with path.open("rb") as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except OSError:
+            continue  # A file system without locks.
+    return False
+
+
+def _lock_suffix() -> str:
+    return f".{hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]}.lock"
 
 
 def _check_free(folder: Path, names: list[str], manifest: Manifest) -> None:

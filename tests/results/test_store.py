@@ -11,7 +11,15 @@ from threading import Barrier
 import pytest
 
 from perfkit import PerfkitError
-from perfkit.results import Store, default_folder, load_results, read_manifest, read_run, rebuild
+from perfkit.results import (
+    Store,
+    default_folder,
+    is_being_measured,
+    load_results,
+    read_manifest,
+    read_run,
+    rebuild,
+)
 from tests.results.folders import fill, header, journals, key, manifest, planned_keys, samples
 
 
@@ -111,8 +119,11 @@ def test_resubmitting_with_another_shard_count_gives_each_sample_once_without_lo
 
 def test_a_second_live_writer_on_this_host_is_refused(tmp_path):
     store = Store.open(tmp_path, manifest())
-    with store.writer("local", header()), pytest.raises(PerfkitError, match="another sweep"):
-        store.writer("local", header())
+    with store.writer("local", header()):
+        assert is_being_measured(tmp_path)
+        with pytest.raises(PerfkitError, match="another sweep"):
+            store.writer("local", header())
+    assert not is_being_measured(tmp_path)
     assert len(Store.open(fill(tmp_path), manifest()).done()) == 6
 
 

@@ -22,7 +22,7 @@ class BuiltinWorkload(Workload):
 
     def prepare(self, points: Points | None, k: int, seed: int) -> Task:
         assert points is not None
-        return _SeedingTask(seeding.seeding_kernel(points, k, self.name, seed))
+        return _SeedingTask(seeding.seeding_kernel(points, k, self.name, seed), k)
 
     def working_bytes(self, shape: Shape | None, k: int) -> int:
         assert shape is not None
@@ -34,12 +34,17 @@ class BuiltinWorkload(Workload):
 
 
 class _SeedingTask(Task):
-    def __init__(self, kernel: _native.Seeding) -> None:
+    def __init__(self, kernel: _native.Seeding, k: int) -> None:
+        self._k = k
         self._kernel = kernel
         self._work: dict[str, int] = {}
 
     def measure(self, meter: Meter) -> Reading:
         reading = meter.measure(self._kernel)
+        if (found := len(self._kernel.indices)) < self._k:  # It stopped early: this is not the time for k.
+            raise PerfkitError(
+                f"k = {self._k:,} is more than the data's {found:,} distinct points; give --k up to {found}"
+            )
         self._work = dict(self._kernel.work)  # A run that keep_busy() cuts short leaves partial counts.
         return reading
 

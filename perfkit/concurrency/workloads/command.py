@@ -8,26 +8,13 @@ from pathlib import Path
 from typing import ClassVar
 
 from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload
-from perfkit.counters import Meter, Reading
+from perfkit.counters import Group, Meter, Reading
 from perfkit.errors import PerfkitError
 
 _SEEDS = 2**31  # What a C program's atoi() reads.
 _GUESSED_SECONDS = 1.0
-_SHELL_OPERATORS = {
-    "|",
-    "||",
-    "&",
-    "&&",
-    ";",
-    "<",
-    ">",
-    ">>",
-    "2>",
-    "&>",
-    "2>&1",
-    ">/dev/null",
-    "2>/dev/null",
-}
+_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
+_SHELL_OPERATOR = re.compile(r"[|&;<>]+")
 
 
 @dataclass(frozen=True)
@@ -42,10 +29,10 @@ class CommandWorkload(Workload):
         if not words or "\0" in self.name:
             raise PerfkitError(f"--command {self.name!r} names no program; write it like 'prog {{k}}'")
         # `prog | wc` would run, and time, prog with two stray arguments.
-        if operators := _SHELL_OPERATORS.intersection(words, _unquoted_words(self.name)):
+        if operator := _SHELL_OPERATOR.search(_QUOTED.sub("", self.name)):
             raise PerfkitError(
-                f"--command {self.name!r} has a {min(operators)}, but no shell runs it; "
-                f"write {shlex.join(['sh', '-c', self.name])}, or quote the {min(operators)}"
+                f"--command {self.name!r} has a {operator[0]}, but no shell runs it; "
+                f"write {shlex.join(['sh', '-c', self.name])}, or quote the {operator[0]}"
             )
 
     def check(self, shape: Shape | None, k: int) -> None:
@@ -70,11 +57,6 @@ class CommandWorkload(Workload):
         return [word.replace("{k}", str(k)).replace("{seed}", str(seed % _SEEDS)) for word in words]
 
 
-def _unquoted_words(command: str) -> list[str]:
-    """The command's words with what is quoted or escaped masked."""
-    return re.sub(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", "_", command, flags=re.DOTALL).split()
-
-
 class _CommandTask(Task):
     def __init__(self, argv: list[str]) -> None:
         self._argv = argv
@@ -84,5 +66,5 @@ class _CommandTask(Task):
 
     def keep_busy(self, stop: Stop) -> None:
         """Always to its end: a program killed half way may leave files that spoil its next run."""
-        with Meter(()) as meter:
+        with Meter(Group()) as meter:
             meter.measure_command(self._argv)
