@@ -32,7 +32,7 @@ pk_status pk_seed(const pk_problem *problem, int64_t *picks, pk_work *work) {
     static pk_status (*const algorithms[])(pk_run *) = {[PK_STANDARD] = pk_seed_standard,
                                                         [PK_TIE] = pk_seed_tie,
                                                         [PK_NORM] = pk_seed_norm,
-                                                        [PK_FAST] = pk_seed_standard};
+                                                        [PK_FAST] = pk_seed_fast};
     pk_run run = {problem, ops_for(problem->isa), pk_random_from(problem->seed), picks, work};
     *work = (pk_work){.centres = 1, .points_sampled = 1};
     picks[0] = draw_first_centre(&run);

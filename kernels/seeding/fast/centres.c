@@ -1,0 +1,153 @@
+#include "centres.h"
+
+#include <float.h>
+#include <string.h>
+
+#include "../memory.h"
+
+/* A search goes on to the end of a stretch of tiles even after a hit: the better bound saves later
+   proposals, and a stretch of this many columns costs about as much as one proposal does. */
+enum { STRETCH_COLUMNS = 96, MOST_TILES = 32, FEWEST_TILES = 4 };
+
+/* Squared distances in the frame stay near 2^100 and below, well inside a float's range. */
+enum { FRAME_EXPONENT = 50 };
+
+bool pk_open_centres(pk_centres *centres, pk_run *run, const double *origin, double radius) {
+    int64_t d = run->problem->points.d;
+    double scale = ldexp(1, FRAME_EXPONENT - ilogb(fmax(radius, PK_SMALLEST_SUM)) / 2);
+    *centres = (pk_centres){
+        .run = run,
+        .frame = {origin, scale},
+        .into_frame = scale * scale,
+        .out_of_frame = 1 / (scale * scale),
+        .framed_margin = pk_margin_for(PK_FLOAT_ROUNDING, d),
+        .exact = pk_alloc(d, sizeof(double)),
+        .framed = pk_alloc(d, sizeof(float)),
+    };
+    return centres->exact && centres->framed && pk_restore_centres(centres, NULL);
+}
+
+void pk_close_centres(pk_centres *centres) {
+    pk_free(centres->tiles);
+    pk_free(centres->exact);
+    pk_free(centres->framed);
+}
+
+bool pk_restore_centres(pk_centres *centres, const float *basis) {
+    const pk_run *run = centres->run;
+    int64_t d = run->problem->points.d;
+    /* Each projected coordinate is a float sum of d rounded products, so it errs by (d + 3) roundings of |x|.
+     */
+    double projection_error = sqrt(PK_PROJECTED) * (double)(d + 3) * PK_FLOAT_ROUNDING;
+    centres->basis = basis;
+    centres->width = basis ? PK_PROJECTED : d;
+    centres->margin = basis ? pk_margin_for(projection_error, PK_PROJECTED) : centres->framed_margin;
+    centres->count = 0;
+    pk_free(centres->tiles);
+    centres->tiles =
+        pk_alloc((run->problem->k + PK_TILE - 1) / PK_TILE * PK_TILE, centres->width * sizeof(float));
+    if (!centres->tiles)
+        return false;
+    for (int64_t j = 0; j < run->work->centres; j++) {
+        pk_take_point(centres, run->picks[j]);
+        pk_add_centre(centres);
+    }
+    return true;
+}
+
+void pk_take_point(pk_centres *centres, int64_t point) {
+    const pk_run *run = centres->run;
+    const pk_rows *points = &run->problem->points;
+    centres->norm = run->ops->frame_row(points, point, &centres->frame, centres->exact, centres->framed);
+    if (centres->basis)
+        run->ops->project(centres->framed, points->d, centres->basis, centres->projected);
+}
+
+static const float *query(const pk_centres *centres) {
+    return centres->basis ? centres->projected : centres->framed;
+}
+
+void pk_add_centre(pk_centres *centres) {
+    int64_t lane = centres->count % PK_TILE, width = centres->width;
+    float *tile = centres->tiles + (centres->count - lane) * width;
+    if (lane == 0) { /* Empty lanes lie infinitely far away. */
+        memset(tile, 0, width * PK_TILE * sizeof *tile);
+        for (int empty = 0; empty < PK_TILE; empty++)
+            tile[empty] = INFINITY;
+    }
+    const float *values = query(centres);
+    for (int64_t axis = 0; axis < width; axis++)
+        tile[axis * PK_TILE + lane] = values[axis];
+    centres->count++;
+}
+
+/* A bound may be two margins above the truth: true to float, and float to bound. */
+bool pk_bound_clears(const pk_centres *centres, double bound, double threshold) {
+    double in_floats = pk_at_most(centres->framed_margin, threshold * centres->into_frame, centres->norm);
+    return pk_at_most(centres->framed_margin, in_floats, centres->norm) <= bound * centres->into_frame;
+}
+
+/* No centre within this squared distance has a float distance above the result. */
+static float limit_for(const pk_centres *centres, double distance) {
+    double limit = pk_at_most(centres->margin, distance * centres->into_frame, centres->norm);
+    return limit < FLT_MAX ? (float)limit : FLT_MAX;
+}
+
+static double confirm(pk_centres *centres, int64_t j) {
+    pk_run *run = centres->run;
+    double distance;
+    run->ops->distances_at(&run->problem->points, &run->picks[j], 1, centres->exact, &distance);
+    run->work->confirmations++;
+    run->work->distances++;
+    return distance;
+}
+
+/* The least of `best` and the true distances of a screened stretch. The likeliest centre goes first,
+   as each find shrinks the limit for the rest. */
+static double confirm_stretch(pk_centres *centres, int64_t first, const float *screened, int64_t count,
+                              float least, double best) {
+    const pk_ops *ops = centres->run->ops;
+    int32_t positions[MOST_TILES * PK_TILE];
+    ops->within(screened, count, least, positions);
+    int32_t likeliest = positions[0];
+    best = fmin(best, confirm(centres, first + likeliest));
+    float limit = limit_for(centres, best);
+    int64_t found = ops->within(screened, count, limit, positions);
+    for (int64_t at = 0; at < found; at++) {
+        if (positions[at] == likeliest || screened[positions[at]] > limit)
+            continue;
+        double distance = confirm(centres, first + positions[at]);
+        if (distance < best) {
+            best = distance;
+            limit = limit_for(centres, best);
+        }
+    }
+    return best;
+}
+
+pk_verdict pk_find_nearer(pk_centres *centres, int64_t first, double threshold) {
+    int64_t width = centres->width, tile_count = (centres->count + PK_TILE - 1) / PK_TILE;
+    int64_t stretch = STRETCH_COLUMNS / width;
+    stretch = stretch > MOST_TILES ? MOST_TILES : stretch < FEWEST_TILES ? FEWEST_TILES : stretch;
+    float limit = limit_for(centres, threshold);
+    _Alignas(64) float screened[MOST_TILES * PK_TILE];
+
+    for (int64_t tile = first < centres->count ? first / PK_TILE : tile_count; tile < tile_count;
+         tile += stretch) {
+        int64_t tiles = tile_count - tile < stretch ? tile_count - tile : stretch;
+        int64_t start = tile * PK_TILE, lanes = tiles * PK_TILE;
+        int64_t seen = start + lanes < centres->count ? start + lanes : centres->count;
+        float least = centres->run->ops->screen(centres->tiles + start * width, tiles, width, query(centres),
+                                                limit, screened);
+        centres->screened += lanes;
+        centres->run->work->distances += seen - start;
+        if (least > limit)
+            continue;
+        double bound = pk_at_most(centres->margin, least, centres->norm) * centres->out_of_frame;
+        if (centres->basis || bound >= threshold)
+            bound = confirm_stretch(centres, start, screened, lanes, least, threshold);
+        if (bound < threshold)
+            return (pk_verdict){true, bound, seen};
+    }
+    return (pk_verdict){0};
+}

@@ -1,0 +1,32 @@
+/* How far a squared distance computed in floats can be from the true one, both taken in the frame.
+
+   Let each float vector lie within p|x| of the true x, and e = |x - c|. As |c| <= |x| + e, the two float
+   vectors are within p(2|x| + e) of being e apart. With (a + b)^2 <= (1 + 2^-8) a^2 + 257 b^2, and a
+   rounding of 2^-24 for each term summed, either squared distance is at most
+       relative * (the other) + absolute * |x|^2 + UNDERFLOW.
+   Every constant below is twice what that needs, which covers the rounding of the bounds themselves. */
+#ifndef PK_MARGIN_H
+#define PK_MARGIN_H
+
+#include <math.h>
+#include <stdint.h>
+
+#define PK_FLOAT_ROUNDING 0x1p-24
+/* Far above all that can underflow in floats, and far below the frame's 2^100. */
+#define PK_UNDERFLOW 0x1p-100
+
+typedef struct {
+    double relative, absolute;
+} pk_margin;
+
+static inline pk_margin pk_margin_for(double p, int64_t terms) {
+    double relative = (1 + 0x1p-7) * exp(4 * p + 2 * (double)(terms + 8) * PK_FLOAT_ROUNDING);
+    return (pk_margin){relative, 2 * 257 * 4 * p * p * relative};
+}
+
+/* The most that the other distance can be. norm is |x|^2. */
+static inline double pk_at_most(pk_margin margin, double distance, double norm) {
+    return margin.relative * distance + (margin.absolute * norm + PK_UNDERFLOW);
+}
+
+#endif
