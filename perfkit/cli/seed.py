@@ -1,0 +1,73 @@
+"""perfkit seed: k-means++ centres for a file of points."""
+
+import argparse
+import io
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfkit.cli._console import say
+from perfkit.cli._data import add_read_arguments, read_options
+from perfkit.datasets import load_dataset
+from perfkit.errors import PerfkitError
+from perfkit.seeding import kmeans_plusplus, parse_algorithm
+
+EXAMPLES = """\
+perfkit seed 3DR-synthetic -k 8
+perfkit seed points.csv -k 256 --columns x,y --seed 1 --out centres.npy
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a file of points, or the name of a data set")
+    parser.add_argument("-k", "--k", type=int, required=True, help="how many centres")
+    parser.add_argument("--algorithm", default="fast", help="fast (the default), standard, tie or norm")
+    parser.add_argument("--seed", type=int, default=0, help="of the random draws (default 0)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="a new CSV or .npy file (default: print CSV)"
+    )
+    add_read_arguments(parser)
+
+
+def _check(args: argparse.Namespace) -> None:
+    parse_algorithm(args.algorithm)
+    if args.k < 1:
+        raise PerfkitError(f"-k is {args.k}; ask for at least 1 centre")
+    if not 0 <= args.seed < 2**64:
+        raise PerfkitError(f"--seed is {args.seed}; pass a whole number from 0 to 2**64 - 1")
+    if args.out and args.out.exists():
+        raise PerfkitError(f"{args.out} exists already; remove it or pass another --out")
+    if args.out and not args.out.parent.is_dir():
+        raise PerfkitError(f"there is no folder {args.out.parent}; create it or pass another --out")
+
+
+def _encode(centres: NDArray[Any], as_npy: bool) -> bytes:
+    if as_npy:
+        buffer = io.BytesIO()
+        np.save(buffer, centres)
+        return buffer.getvalue()
+    return "".join(",".join(map(repr, row)) + "\n" for row in centres.tolist()).encode()
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    dataset = load_dataset(args.file, options=read_options(args), say=say)
+    for note in dataset.notes:
+        say(note)
+    if args.k > len(dataset.points):
+        raise PerfkitError(f"-k {args.k} is more than the {len(dataset.points)} points; ask for fewer")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        centres, _ = kmeans_plusplus(dataset.points, args.k, algorithm=args.algorithm, random_state=args.seed)
+    for warning in caught:
+        say(f"warning: {warning.message}")
+    if args.out:
+        args.out.write_bytes(_encode(centres, as_npy=args.out.suffix.lower() == ".npy"))
+        say(f"wrote {args.k} centres to {args.out}")
+    else:
+        sys.stdout.write(_encode(centres, as_npy=False).decode())
+    return 0

@@ -1,0 +1,19 @@
+"""Builds C test programs from the kernels' sources."""
+
+import os
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+KERNELS = ROOT / "kernels"
+FLAGS = ["-std=c11", "-D_GNU_SOURCE", "-ffp-contract=off", "-Wall", "-Wextra", "-Werror", f"-I{KERNELS}"]
+
+
+def cc(*arguments, cwd=None):
+    command = [os.environ.get("CC", "cc"), *FLAGS, *map(str, arguments)]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def sources(area):
+    return sorted((KERNELS / area).rglob("*.c"))

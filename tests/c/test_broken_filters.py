@@ -1,0 +1,46 @@
+"""The replay against brute force must notice a filter that rules out a little too much."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.c.compiler import KERNELS, cc, sources
+
+pytestmark = pytest.mark.slow
+
+BREAKS = {
+    "filter-1": ("tie.c", "groups[j].radius > clusters", "0.9 * groups[j].radius > clusters"),
+    "filter-2": ("tie.c", "weights[i] > reach", "weights[i] > 1.05 * reach"),
+    "partition-bounds": ("norm.c", "(shell){low - slack, high + slack}", "(shell){low - slack, 0.99 * high}"),
+    "point-bound": ("norm.c", "fabs(gap) < weight", "fabs(gap) < 0.95 * weight"),
+    "skipped-pairs": ("centre_pairs.c", "(apart - to_parent)", "(apart - 0.9 * to_parent)"),
+    "cancellation-guard": ("dot_form.c", "norms * (1 - clusters->rounding)", "norms"),
+    "float-margin": ("fast/centres.c", "pk_margin_for(PK_FLOAT_ROUNDING, d)", "pk_margin_for(0, d)"),
+    "projection-margin": (
+        "fast/centres.c",
+        "pk_margin_for(projection_error,",
+        "pk_margin_for(0 * projection_error,",
+    ),
+    "unseen-centres": ("fast/fast.c", "f->seen[point] * f->seen_unit", "f->seen[point] * f->seen_unit + 9"),
+    "long-axes": ("fast/basis.c", "1 / sqrt(after)", "1.2 / sqrt(after)"),
+}
+
+
+@pytest.fixture(scope="module")
+def objects(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("objects")
+    cc("-O0", "-c", Path(__file__).with_name("seeding_test.c"), *sources("seeding"), cwd=folder)
+    return {path.stem: path for path in folder.glob("*.o")}
+
+
+@pytest.mark.parametrize("name", BREAKS)
+def test_a_broken_filter_is_caught(name, objects, tmp_path):
+    file, right, wrong = BREAKS[name]
+    source = KERNELS / "seeding" / file
+    assert source.read_text().count(right) == 1
+    (tmp_path / source.name).write_text(source.read_text().replace(right, wrong))
+    others = [path for stem, path in objects.items() if stem != source.stem]
+    cc("-iquote", source.parent, tmp_path / source.name, *others, "-lm", "-o", tmp_path / "broken")
+    done = subprocess.run([tmp_path / "broken"], capture_output=True, text=True)
+    assert done.stdout.startswith("wrong: a ")

@@ -1,0 +1,53 @@
+"""Whole pick sequences on small inputs, against their exact probabilities."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from perfkit.seeding import instruction_sets
+from tests.seeding import brute_force as brute
+
+K = 4
+RUNS = 20_000
+# Two groups, so that the filters have clusters to rule out, and one pair of twins.
+POINTS = np.array([[0, 1], [1, 1.5], [2.5, 0], [7, 6], [8, 8], [8, 8]])
+WEIGHTS = np.array([0.2, 1, 0, 0.5, 0.1, 0.7])
+KERNELS = brute.PAPER_KERNELS + brute.FAST_KERNELS
+
+
+def count_sequences(kernel):
+    counts = Counter()
+    for kernel.seed in range(RUNS):
+        kernel()
+        counts[tuple(kernel.indices.tolist())] += 1
+    return counts
+
+
+@pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted"])
+@pytest.mark.parametrize("spec", KERNELS)
+def test_sequences_come_with_their_exact_probabilities(spec, weights):
+    counts = count_sequences(brute.kernel(POINTS, K, spec, sample_weights=weights))
+    exact = brute.sequence_probabilities(POINTS, K, np.ones(len(POINTS)) if weights is None else weights)
+    assert brute.agreement(counts, exact) > brute.UNLIKELY
+
+
+@pytest.mark.parametrize("isa", instruction_sets())
+def test_fast_is_exact_on_float32_on_each_instruction_set(isa):
+    points = (POINTS @ np.random.default_rng(0).normal(size=(2, 19))).astype(np.float32)
+    counts = count_sequences(brute.kernel(points, K, "fast+always-sweep", isa=isa))
+    assert brute.agreement(counts, brute.sequence_probabilities(points, K, np.ones(6))) > brute.UNLIKELY
+
+
+@pytest.mark.parametrize("spec", brute.FAST_KERNELS)
+def test_fast_is_exact_where_floats_cannot_tell_the_points_apart(spec):
+    points = np.vstack([POINTS[:5] + 1e11, [[0, 0]]])
+    weights = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1])
+    counts = count_sequences(brute.kernel(points, K, spec, sample_weights=weights))
+    assert brute.agreement(counts, brute.sequence_probabilities(points, K, weights)) > brute.UNLIKELY
+
+
+def test_the_check_tells_a_slightly_wrong_distribution():
+    counts = count_sequences(brute.kernel(POINTS, K, "standard"))
+    nearly = brute.sequence_probabilities(POINTS, K, np.ones(len(POINTS)), power=0.9)
+    assert brute.agreement(counts, nearly) < brute.UNLIKELY
