@@ -1,0 +1,82 @@
+"""`perfkit speedup` on the real data sets, and the timings that docs/paper.md sets beside the paper's claims.
+
+    python -m experiments.benchmarks.paper_speedups [--out DIR] [--tiny]
+
+It takes about six minutes, and resumes. MNIST has a folder of its own, as it stops at a smaller k.
+"""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from experiments.benchmarks.real_data import NAMES, real_path
+from perfkit import cli
+from perfkit.cli._console import say
+from perfkit.datasets.catalogue import find_entry
+from perfkit.datasets.obtain import adopt, is_present
+from perfkit.report.speedup import study_ratios
+from perfkit.report.speedup.ratios import Ratio
+from perfkit.results import read_run
+
+# Folder: data sets, k, repeats.
+STUDIES = {
+    "six-sets": ([name for name in NAMES if name != "MNIST"], "1..4096", 5),
+    "mnist": (["MNIST"], "1..64", 3),
+}
+TINY = {"tiny": (["MGT", "CRP"], "1..32", 2)}
+SHOWN_K = (4, 32, 256, 4096)
+
+
+def location(name: str) -> str:
+    """Sets of the paper's go through the cache, so that the tables can show the paper's figures."""
+    entry = find_entry(name)
+    if entry and not is_present(entry):
+        adopt(entry, real_path(name), say)
+    return name if entry else str(real_path(name))
+
+
+def with_interval(ratio: Ratio) -> str:
+    interval = "" if ratio.ci_low is None else f" ({ratio.ci_low:.3g} to {ratio.ci_high:.3g})"
+    return f"{ratio.value:.3g}{interval}{'*' if ratio.flags else ''}"
+
+
+def print_speedups(ratios: Sequence[Ratio]) -> None:
+    curves: dict[tuple[str, str], dict[int, Ratio]] = {}
+    for ratio in ratios:
+        if ratio.measure == "speedup":
+            curves.setdefault((f"{ratio.algorithm} over {ratio.baseline}", ratio.dataset), {})[ratio.k] = (
+                ratio
+            )
+    print(
+        "\nSpeed-up, with the 95 % interval of the best; * marks a cell flagged as disturbed or unstable.\n"
+    )
+    print(f"| comparison | data set | {' | '.join(f'k = {k}' for k in SHOWN_K)} | best | at k |")
+    print("|---|---|" + "--:|" * (len(SHOWN_K) + 2))
+    for (comparison, dataset), curve in sorted(curves.items(), key=lambda item: item[0][0], reverse=True):
+        cells = [
+            f"{curve[k].value:.3g}{'*' if curve[k].flags else ''}" if k in curve else "" for k in SHOWN_K
+        ]
+        best = max((ratio for k, ratio in curve.items() if k > 1), key=lambda ratio: ratio.value)
+        print(f"| {comparison} | {dataset} | {' | '.join(cells)} | {with_interval(best)} | {best.k} |")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("results/paper-speedups"))
+    parser.add_argument("--tiny", action="store_true", help="only check that it runs")
+    args = parser.parse_args()
+    ratios = []
+    for folder, (names, k, repeats) in (TINY if args.tiny else STUDIES).items():
+        plan = ["--datasets", *map(location, names), "--k", k, "--repeats", str(repeats)]
+        with contextlib.redirect_stdout(sys.stderr):
+            if status := cli.main(["speedup", *plan, "--out", str(args.out / folder)]):
+                return status
+        ratios += study_ratios(read_run(args.out / folder))
+    print_speedups(ratios)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
