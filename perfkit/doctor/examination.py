@@ -49,7 +49,7 @@ class Examination:
 
 
 @contextmanager
-def _pinned(cpu: int) -> Iterator[None]:
+def pinned(cpu: int) -> Iterator[None]:
     before = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {cpu})
     try:
@@ -68,7 +68,7 @@ def _status(event: str, plan: CounterPlan) -> EventStatus:
 def _examine_core(events: Sequence[str], cpu: int, pmu: str | None, host: Host) -> CoreFindings:
     plan = plan_counters(events, cpu, fall_back=False, host=host)
     for_checks = plan_counters((*DEFAULT_EVENTS, "page-faults"), cpu, fall_back=False, host=host)
-    with _pinned(cpu):
+    with pinned(cpu):
         checks = run_controls(for_checks) + cross_check(for_checks)
     return CoreFindings(cpu, pmu, len(plan.passes), [_status(event, plan) for event in events], checks)
 

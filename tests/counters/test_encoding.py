@@ -1,0 +1,129 @@
+"""What reaches the kernel for each way of naming an event, on each kind of CPU."""
+
+import pytest
+
+from perfkit import PerfkitError
+from tests.counters import scripted_pmu as pmus
+from tests.counters.hosts import AMD, CPU, ELSEWHERE, INTEL, hybrid
+from tests.counters.scripted_pmu import RATES, ScriptedPmu
+from tests.counters.work import measure, passes
+
+RAW, ATOM = 4, 10
+
+
+def zen(*raw_codes):
+    rates = {key: rate for key, rate in RATES.items() if key not in (pmus.LLC_LOADS, pmus.LLC_MISSES)}
+    return ScriptedPmu(rates | {(RAW, code): code for code in raw_codes}, general=6, fixed=())
+
+
+@pytest.mark.parametrize(
+    ("event", "devices", "expected"),
+    [
+        ("branch-misses", INTEL, (0, 5, 0)),
+        ("dTLB-store-misses", INTEL, (3, 0x10103, 0)),
+        ("r08d1", INTEL, (RAW, 0x08D1, 0)),
+        ("cpu/event=0xd1,umask=32/", INTEL, (RAW, 0x20D1, 0)),
+        ("cpu/event=0xb7,umask=1,offcore_rsp=0x10001/", INTEL, (RAW, 0x01B7, 0x10001)),
+        ("cpu/mem-stores,edge,cmask=1/", INTEL, (RAW, 0x010482D0, 0)),
+        ("cpu/mem-stores,umask=1/", INTEL, (RAW, 0x01D0, 0)),
+        ("cpu/config=0x1234/", INTEL, (RAW, 0x1234, 0)),
+        ("cpu/event=0x28f,umask=3/", AMD, (RAW, 0x20000038F, 0)),
+    ],
+)
+def test_each_form_of_name_is_encoded_as_perf_does(scripted, event, devices, expected):
+    pmu = ScriptedPmu({expected[:2]: 9})
+    plan = scripted(pmu, [event], pmus=devices)
+    assert {(attr.type, attr.config, attr.config1) for attr in pmu.opened} == {expected}
+    assert list(measure(plan.passes[0]).counts.values()) == [9]
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [("cpu/event=1,unmask=2/", "did you mean umask?"), ("cpu/umask=256/", "the most it holds is 0xff")],
+)
+def test_a_wrong_term_is_an_error(scripted, event, message):
+    with pytest.raises(PerfkitError, match=message):
+        scripted(ScriptedPmu(), [event])
+
+
+def test_a_mistyped_pmu_gets_a_suggestion(scripted):
+    assert "did you mean cpu?" in scripted(ScriptedPmu(), ["cpuu/event=1/"]).unavailable["cpuu_event_1"]
+
+
+@pytest.mark.parametrize(
+    ("family", "model", "loads", "misses"),
+    [(0x17, 0x31, 0x4A43, 0x4843), (0x19, 0x01, 0x5E43, 0x5C43), (0x1A, 0x02, 0x5E43, 0x5C43)],
+)
+def test_zen_gets_a_labelled_stand_in_for_its_llc_events(scripted, family, model, loads, misses):
+    plan = scripted(zen(loads, misses), pmus=AMD, cpu=("AuthenticAMD", family, model))
+    counts = measure(plan.passes[0]).counts
+    assert (counts["llc_loads"], counts["llc_misses"]) == (loads, misses)
+    assert f"Zen stand-in r{misses:x}" in plan.notes["llc_misses"]
+    assert f"config={misses:#x}" in plan.encodings["llc_misses"]
+
+
+@pytest.mark.parametrize(
+    "cpu", [("AuthenticAMD", 0x17, 1), ("AuthenticAMD", 0x1B, 0), ("GenuineIntel", 6, 1)]
+)
+def test_elsewhere_a_lacking_llc_event_stays_unavailable_and_is_never_cache_misses(scripted, cpu):
+    pmu = zen(0x4A43, 0x4843, 0x5E43, 0x5C43)
+    plan = scripted(pmu, pmus=AMD, cpu=cpu)
+    assert plan.unavailable.keys() == {"llc_loads", "llc_misses"}
+    assert pmus.CACHE_MISSES not in {attr.key for attr in pmu.opened}
+
+
+def test_a_zen_stand_in_must_pass_the_positive_control_too(scripted):
+    pmu = zen(0x4A43)
+    pmu.rates[RAW, 0x4843] = 0
+    assert scripted(pmu, pmus=AMD, cpu=("AuthenticAMD", 0x17, 0x31)).unavailable.keys() == {"llc_misses"}
+
+
+def test_a_pmu_that_counts_per_socket_is_refused_for_a_thread(scripted):
+    devices = AMD | {"amd_l3": {"type": 12, "cpumask": 0, "format/event": "config:0-7"}}
+    plan = scripted(ScriptedPmu({(12, 4): 1}), ["amd_l3/event=4/"], pmus=devices)
+    assert "not a thread" in plan.unavailable["amd_l3_event_4"]
+
+
+def test_the_same_name_on_two_cpu_models_has_two_encodings(scripted):
+    haswell = scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 63))
+    sapphire_rapids = scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 143))
+    assert haswell.encodings["l1_misses"] == "cpu type=3 config=0x10000 user on GenuineIntel-6-63"
+    assert not haswell.same_as(sapphire_rapids)
+    assert haswell.same_as(scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 63)))
+
+
+def on_pmu(number, lacking=None):
+    return {
+        (kind, config | number << 32): n for (kind, config), n in RATES.items() if (kind, config) != lacking
+    }
+
+
+def test_on_a_hybrid_cpu_events_go_to_the_pmu_of_the_pinned_core(scripted):
+    pmu = ScriptedPmu(on_pmu(ATOM, lacking=pmus.L1_MISSES) | {(ATOM, 0xC4): 1}, fixed=())
+    events = ["cycles", "L1-dcache-loads", "L1-dcache-load-misses", "rc4", "cpu_core/event=1/"]
+    plan = scripted(pmu, events, pmus=hybrid(atom_cpu=CPU, core_cpu=ELSEWHERE))
+    assert passes(plan) == [{"cycles", "l1_loads", "rc4"}]
+    assert all(ATOM in (attr.type, attr.config >> 32) for attr in pmu.opened)
+    assert "(cpu_atom) has no such event" in plan.unavailable["l1_misses"]
+    assert f"does not count on CPU {CPU}" in plan.unavailable["cpu_core_event_1"]
+
+
+def test_plans_for_the_two_types_of_core_differ(scripted):
+    pmu = ScriptedPmu(on_pmu(ATOM) | on_pmu(RAW), fixed=())
+    on_atom = scripted(pmu, pmus=hybrid(atom_cpu=CPU, core_cpu=ELSEWHERE))
+    on_core = scripted(pmu, pmus=hybrid(atom_cpu=ELSEWHERE, core_cpu=CPU))
+    assert passes(on_atom) == passes(on_core) and not on_atom.same_as(on_core)
+
+
+@pytest.mark.parametrize(("affinity", "cycles"), [({CPU}, 10_000_000), ({CPU, ELSEWHERE}, None)])
+def test_time_that_may_have_been_spent_on_the_other_type_of_core_is_never_scaled(
+    scripted, monkeypatch, affinity, cycles
+):
+    pmu = ScriptedPmu(on_pmu(ATOM), fixed=())
+    plan = scripted(pmu, ["cycles"], pmus=hybrid(atom_cpu=CPU, core_cpu=ELSEWHERE))
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: affinity)
+    assert measure(plan.passes[0]).counts["cycles"] == 10_000_000
+    pmu.share = 0.5
+    reading = measure(plan.passes[0])
+    assert reading.counts["cycles"] == cycles
+    assert ("another type of core" in reading.missing.get("cycles", "")) == (cycles is None)
