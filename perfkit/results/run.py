@@ -30,6 +30,8 @@ class Run:
     """Only those that no later attempt has made good."""
     finished: dict[RepeatKey, float] = field(default_factory=dict)
     """When each repeat was written, in seconds since the epoch."""
+    nodes: dict[RepeatKey, str] = field(default_factory=dict)
+    """Where each repeat was measured."""
     totals: list[Record] = field(default_factory=list)
     """kernel_seconds and wall_seconds of each writer that ran to its end."""
 
@@ -60,9 +62,9 @@ def read_run(folder: Folder) -> Run:
     ]
     headers = _poolable(headers, manifest, notes)
     records: list[Record] = []
-    for path in headers:
+    for path, header in headers.items():
         lines = list(read_records(path))
-        records += filter(None, lines)
+        records += ({**record, "node": _node_of(header)} for record in lines if record)
         if damaged := lines.count(None):
             notes.append(f"{path.name} has {damaged} damaged line(s), left out")
     writers = list(headers.values())
@@ -102,6 +104,22 @@ def _as_measured(manifest: Manifest, writers: list[Record]) -> Manifest:
     return measured
 
 
+def _node_of(header: Record) -> str:
+    machine = header.get("machine") or {}
+    return (machine.get("slurm") or {}).get("node") or machine.get("hostname") or "an unnamed host"
+
+
+def _split_series(nodes: dict[RepeatKey, str]) -> list[str]:
+    """A requeued task may finish on another node, which is the same model but not the same machine."""
+    of_series: dict[tuple[str, str, int], set[str]] = {}
+    for key, node in nodes.items():
+        of_series.setdefault((key.dataset, key.algorithm, key.k), set()).add(node)
+    split = [names for names in of_series.values() if len(names) > 1]
+    names = ", ".join(sorted(set[str]().union(*split)))
+    note = f"{len(split)} series were measured on more than one node ({names})"
+    return [f"{note}, so their job counts may not compare"] if split else []
+
+
 def _replay(records: Iterable[Record], run: Run) -> None:
     repeats: dict[RepeatKey, list[Sample]] = {}
     twice = 0
@@ -111,6 +129,7 @@ def _replay(records: Iterable[Record], run: Run) -> None:
                 key = RepeatKey(*record["key"])
                 twice += key in repeats
                 run.finished.setdefault(key, record["time"])
+                run.nodes.setdefault(key, record["node"])
                 repeats.setdefault(key, [key._asdict() | sample for sample in record["samples"]])
             case "skipped":
                 run.skipped[Cell(*record["cell"])] = record["reason"]
@@ -122,6 +141,7 @@ def _replay(records: Iterable[Record], run: Run) -> None:
                 run.notes.append(record["text"])
     if twice:
         run.notes.append(f"{twice} repeat(s) were measured again by a second writer; the first is kept")
+    run.notes += _split_series(run.nodes)
     place = {cell: index for index, cell in enumerate(planned_cells(run.manifest))}
     in_order = sorted(repeats, key=lambda key: (place.get(key.cell, len(place)), key))
     timed = {key.cell for key in repeats}

@@ -167,6 +167,14 @@ def test_samples_from_two_builds_are_pooled_aloud(tmp_path):
     assert read_run(tmp_path).notes == ["the samples come from more than one compiler: gcc 12, gcc 14"]
 
 
+def test_a_series_that_was_finished_on_another_node_says_so(tmp_path):
+    first, second = ({"cpu_model": "Test CPU", "slurm": {"node": name}} for name in ("n1", "n2"))
+    fill(tmp_path, samples_of=lambda one: one.repeat == 0 and samples(one), by=header(machine=first))
+    run = read_run(fill(tmp_path, by=header(machine=second)))
+    assert (run.nodes[key(repeat=0)], run.nodes[key(repeat=1)]) == ("n1", "n2")
+    assert "1 series were measured on more than one node (n1, n2)" in run.notes[0]
+
+
 def test_a_journal_cut_at_any_byte_loses_only_the_repeat_in_flight(tmp_path):
     (path,) = journals(fill(tmp_path, manifest(repeats=1)))
     whole = path.read_bytes()
