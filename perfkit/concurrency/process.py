@@ -39,7 +39,7 @@ class WorkerProcess:
         for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
             ours.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", int(patience) + 1, 0))
         self.connection = Connection(ours.detach())
-        with theirs, open(lifeline_end, "rb"):
+        with theirs, os.fdopen(lifeline_end, "rb"):
             arguments = map(str, (cpu, theirs.fileno(), board, *sys.path))
             self._process = subprocess.Popen(
                 [sys.executable, "-P", _BOOT, *arguments],

@@ -93,8 +93,9 @@ def seating_notes(plan: Plan, seating: Seating) -> list[str]:
         notes.append(f"jobs {crowded} time-share {seating.room} CPU(s), so their times include waiting")
     if len(kinds := seating.kinds()) > 1:
         listed = " and ".join(machine.format_cpu_list(cpus) for cpus, _ in kinds)
+        first_mixed = seating.cpus.index(kinds[1][0][0]) + 1
         notes.append(
-            f"CPUs {listed} are different kinds of core, and cells of {seating.cpus.index(kinds[1][0][0]) + 1} "
+            f"CPUs {listed} are different kinds of core, and cells of {first_mixed} "
             "or more jobs average over them; give --cpus of one kind"
         )
     return notes

@@ -139,8 +139,8 @@ def _checked_memory(
     if needed > free:
         most = (free - reloaded) // job_bytes(largest)
         raise PerfkitError(
-            f"{jobs} job(s) of {largest.algorithm} at k = {largest.k} need {needed / 2**20:,.0f} MiB, each with "
-            f"its own copy of the data, and {free / 2**20:,.0f} MiB are free; "
+            f"{jobs} job(s) of {largest.algorithm} at k = {largest.k} need {needed / 2**20:,.0f} MiB, "
+            f"each with its own copy of the data, and {free / 2**20:,.0f} MiB are free; "
             + (f"give --jobs up to {most}" if most > 0 else "free some memory, or use less data")
         )
     return needed
