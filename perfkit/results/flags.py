@@ -9,6 +9,7 @@ from perfkit.results.run import Sample
 # Below these shares of a cell's time, a twentieth or more of it was not what the cell claims to show.
 _LEAST_OVERLAP = 0.95
 _LEAST_TIME_ON_CPU = 0.95
+_TIME_SLICE = 0.004  # Seconds: one scheduler tick at the usual 250 Hz.
 _FULL_COVERAGE = 0.999
 # pyperf's limit for a standard deviation. The interval must be as wide too, so more repeats cure it.
 _UNSTABLE_SPREAD = 0.10
@@ -17,23 +18,26 @@ _FEWEST_COUNTS = 1000
 
 
 def cell_flags(samples: Sequence[Sample], may_sleep: bool) -> list[str]:
-    """What holds for every metric of a cell. A command `may_sleep`, so its time off the CPU tells nothing."""
+    """What holds for every metric of a cell."""
     flags = ["mixed-cpus"] if len({sample.get("cpu_model") for sample in samples}) > 1 else []
     if any(sample.get("oversubscribed") for sample in samples):
         return ["oversubscribed", *flags]
     total = sum(sample["seconds"] for sample in samples)
     in_company = sum(sample["seconds"] * sample.get("overlap", 1) for sample in samples)
-    preempted = sum(
-        sample["seconds"] - sample.get("cpu_seconds", sample["seconds"])
-        for sample in samples
-        if sample.get("involuntary_switches") and not may_sleep
-    )
+    preempted = sum(_preempted_seconds(sample, may_sleep) for sample in samples)
     disturbed = (
         in_company < _LEAST_OVERLAP * total
         or total - preempted < _LEAST_TIME_ON_CPU * total
         or any(sample.get("migrations") for sample in samples)
     )
     return ["disturbed", *flags] if disturbed else flags
+
+
+def _preempted_seconds(sample: Sample, may_sleep: bool) -> float:
+    """Users' code may be off the CPU by its own choice, so it is charged a time slice per preemption."""
+    switches = sample.get("involuntary_switches", 0)
+    off_cpu: float = sample["seconds"] - sample.get("cpu_seconds", sample["seconds"])
+    return min(off_cpu, switches * _TIME_SLICE) if may_sleep or not switches else off_cpu
 
 
 def is_unstable(estimate: Estimate) -> bool:

@@ -22,9 +22,11 @@ MANIFEST = "manifest.json"
 # These change no sample. The data counts by its name and checksum, not by its path or how it was read.
 _FREE_TO_CHANGE = ("datasets", "read_options", "strict", "allow_missing_counters", "timeout")
 _SHAPE: dict[str, Any] = {
+    "perfkit_version": str,
+    "command": str,
     "plan": {"jobs": [int], "k": [int], "repeats": int},
     "workloads": [str],
-    "datasets": [{"name": str, "checksum": str}],
+    "datasets": [{"name": str, "rows": int, "columns": int, "checksum": str}],
     "machine": {},
     "counters": {"encodings": {}, "unavailable": {}, "notes": {}},
     "notes": [str],

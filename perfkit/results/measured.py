@@ -61,10 +61,10 @@ def measure_run(run: Run) -> dict[Cell, dict[str, Measured]]:
         cells.setdefault(key.cell, {})[key.repeat] = samples
     planned = [column for plan in run.counter_plans for column in plan.get("encodings", ())]
     events = list(dict.fromkeys((*DEFAULT_EVENT_COLUMNS, *planned)))
+    users = [name for kind in ("workloads", "commands") for name in run.manifest["plan"].get(kind, ())]
     measured = {}
     for cell, repeats in cells.items():
-        may_sleep = cell.algorithm in run.manifest["plan"].get("commands", ())
-        measured[cell] = dict(_measure_cell(repeats, events, may_sleep))
+        measured[cell] = dict(_measure_cell(repeats, events, may_sleep=cell.algorithm in users))
     for cell, metrics in measured.items():
         alone = measured.get(cell._replace(jobs=1))
         if alone and (slowdown := _slowdown(metrics["seconds"], alone["seconds"])):

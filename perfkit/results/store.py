@@ -15,7 +15,7 @@ from typing import Any, Self
 from perfkit._version import __version__
 from perfkit.errors import PerfkitError
 from perfkit.results.files import Folder, create_file, to_json, writing
-from perfkit.results.journal import JOURNALS, Journal, origin, read_headers
+from perfkit.results.journal import JOURNALS, Journal, origin, read_headers, read_records
 from perfkit.results.keys import RepeatKey
 from perfkit.results.manifest import MANIFEST, Manifest, load_manifest, plan_differences, plan_id
 from perfkit.results.run import read_run
@@ -58,11 +58,13 @@ class Store:
         return set(read_run(self.folder).repeats)
 
     def writer(self, name: str, header: Mapping[str, Any]) -> Journal:
-        """A new journal. `header` holds this writer's machine, instruction_set, compiler and counters.
+        """A new journal. `header` holds this writer's machine, instruction_set, compiler and counters,
+        and under `code` the fingerprint of each user's workload.
 
         No file is ever reopened, so a torn line stays last and NFS never sees two appenders.
         """
         self._check_origin(header)
+        self._check_code(header.get("code", {}))
         journals = self.folder / JOURNALS
         stem = re.sub(r"[^A-Za-z0-9_-]+", "-", name)
         with writing(journals), ExitStack() as held:
@@ -79,6 +81,17 @@ class Store:
                 "different CPU models or instruction sets are not pooled; give --out another folder, "
                 "or run on the same kind of node (SLURM: --constraint) with the same PERFKIT_ISA"
             )
+
+    def _check_code(self, code: Mapping[str, str | None]) -> None:
+        """A workload that never gave a sample may be mended and tried again."""
+        for path, earlier in read_headers(self.folder).items():
+            changed = {name for name, was in earlier.get("code", {}).items() if code.get(name, was) != was}
+            for record in read_records(path) if changed else ():
+                if record and record["type"] == "repeat" and RepeatKey(*record["key"]).algorithm in changed:
+                    raise PerfkitError(
+                        f"the code of {RepeatKey(*record['key']).algorithm} has changed since {self.folder} "
+                        "was measured; give --out another folder, and see the change with `perfkit compare`"
+                    )
 
     def _claim(self, stem: str, held: ExitStack) -> None:
         """Refuse a twin on this host, where the two would spoil each other's timings.

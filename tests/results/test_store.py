@@ -156,6 +156,14 @@ def test_a_journal_from_another_cpu_model_that_got_in_is_left_out_aloud(tmp_path
     assert "Other CPU" in run.notes[0] and "left out" in run.notes[0]
 
 
+def test_changed_code_is_refused_unless_it_never_gave_a_sample(tmp_path):
+    fill(tmp_path, samples_of=lambda one: None, by=header(code={"tie": "broken"}))
+    fill(tmp_path, by=header(code={"tie": "mended"}))
+    fill(tmp_path, by=header(code={"tie": "mended"}))
+    with pytest.raises(PerfkitError, match="code of tie has changed"):
+        fill(tmp_path, by=header(code={"tie": "tuned"}))
+
+
 def test_the_manifest_is_read_with_the_machine_that_measured(tmp_path):
     Store.open(tmp_path, manifest() | {"machine": {"cpu_model": "Login CPU"}})
     assert read_manifest(fill(tmp_path))["machine"]["cpu_model"] == "Test CPU"

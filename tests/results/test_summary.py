@@ -99,6 +99,13 @@ def test_a_value_that_deserves_doubt_is_flagged(tmp_path, columns, flags):
     assert row(tmp_path, "llc_miss_pct")["flags"] == flags
 
 
+@pytest.mark.parametrize(("switches", "flags"), [(2, ""), (100, "disturbed")])
+def test_a_command_that_sleeps_is_told_from_one_that_is_preempted(tmp_path, switches, flags):
+    planned = manifest(workloads=["prog"], commands=["prog"])
+    fill(tmp_path, planned, lambda one: samples(one, cpu_seconds=0.5, involuntary_switches=switches))
+    assert row(tmp_path, "seconds")["flags"] == flags
+
+
 def test_scattered_unfinished_and_mixed_cells_are_flagged(tmp_path):
     def uneven(one):
         if one.jobs == 1:

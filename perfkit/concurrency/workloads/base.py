@@ -1,7 +1,11 @@
 """What the launcher knows of a workload."""
 
+import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -43,6 +47,10 @@ class Workload(ABC):
     def prepare(self, points: Points | None, k: int, seed: int) -> Task:
         """Do the set-up, which is not measured."""
 
+    def fingerprint(self) -> str | None:
+        """Changes with a user's code, so that samples of two versions are never pooled."""
+        return None
+
     def working_bytes(self, shape: Shape | None, k: int) -> int:
         """What a job is known to need besides its copy of the points."""
         return 0
@@ -50,3 +58,11 @@ class Workload(ABC):
     @abstractmethod
     def expected_cost(self, shape: Shape | None, k: int) -> float:
         """Rough seconds for one run, the same on every machine: for balancing shards and the first ETA."""
+
+
+def digest_of(paths: Iterable[str]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        with suppress(OSError), Path(path).open("rb") as file:  # A program may be run but not read.
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]

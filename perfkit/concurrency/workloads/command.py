@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload
+from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload, digest_of
 from perfkit.counters import Group, Meter, Reading
 from perfkit.errors import PerfkitError
 
 _SEEDS = 2**31  # What a C program's atoi() reads.
 _GUESSED_SECONDS = 1.0
+_SCRIPT_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".R", ".jl", ".lua", ".jar")
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 _SHELL_OPERATOR = re.compile(r"[|&;<>]+")
 
@@ -47,6 +48,12 @@ class CommandWorkload(Workload):
 
     def prepare(self, points: Points | None, k: int, seed: int) -> Task:
         return _CommandTask(self._argv(k, seed))
+
+    def fingerprint(self) -> str:
+        """Of the program and its scripts. Any other file among its arguments may be its output."""
+        program, *arguments = shlex.split(self.name)
+        scripts = [word for word in arguments if word.endswith(_SCRIPT_SUFFIXES)]
+        return digest_of([shutil.which(program) or program, *scripts])
 
     def expected_cost(self, shape: Shape | None, k: int) -> float:
         return _GUESSED_SECONDS

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from perfkit import seeding
-from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload
+from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload, digest_of
 from perfkit.counters import Meter, Reading
 from perfkit.errors import PerfkitError
 
@@ -39,7 +39,7 @@ class FactoryWorkload(Workload):
 
     def prepare(self, points: Points | None, k: int, seed: int) -> Task:
         assert points is not None
-        factory, takes_seed = _load(self.name)
+        factory, takes_seed, _ = _load(self.name)
         # A copy, so that a function that works in place cannot change what later runs are given.
         work = factory(points.copy(), k, **({"seed": seed % _SEEDS} if takes_seed else {}))
         if not callable(work):
@@ -53,6 +53,9 @@ class FactoryWorkload(Workload):
                 "return a plain function that runs it to its end"
             )
         return _CallableTask(work)
+
+    def fingerprint(self) -> str:
+        return digest_of(_load(self.name).files)
 
     def working_bytes(self, shape: Shape | None, k: int) -> int:
         assert shape is not None
@@ -77,14 +80,20 @@ class _CallableTask(Task):
         self._work()
 
 
+class _Loaded(NamedTuple):
+    factory: Callable[..., object]
+    takes_seed: bool
+    files: list[str]
+
+
 @functools.cache
-def _load(spec: str) -> tuple[Callable[..., object], bool]:
-    """The factory, and whether it asks for a seed."""
+def _load(spec: str) -> _Loaded:
     source, _, attribute = spec.rpartition(":")
     try:
         factory: Any = _import(source)
     except (Exception, SystemExit) as error:
         raise PerfkitError(f"--workload {spec}: {_why_not_imported(source, error)}") from error
+    files = [factory.__file__] if getattr(factory, "__file__", None) else []
     for name in attribute.split("."):
         if not hasattr(factory, name):
             own = [key for key, value in inspect.getmembers(factory, inspect.isfunction) if key[0] != "_"]
@@ -95,13 +104,13 @@ def _load(spec: str) -> tuple[Callable[..., object], bool]:
         takes_seed = "seed" in signature.parameters
         signature.bind(None, 1, **({"seed": 0} if takes_seed else {}))
     except ValueError:  # Compiled functions may not tell their signature.
-        return factory, False
+        return _Loaded(factory, False, files)
     except TypeError as error:
         raise PerfkitError(
             f"{spec} cannot be called with the points and k ({error}); "
             f"define it as `def {name}(points, k):`, with `seed` as a third parameter if it needs one"
         ) from None
-    return factory, takes_seed
+    return _Loaded(factory, takes_seed, files)
 
 
 def _import(source: str) -> ModuleType:

@@ -128,6 +128,16 @@ def test_a_command_gets_k_and_its_seed_and_no_shell(tmp_path, meter):
     assert log.read_text().splitlines() == ["n=12", "7", "{print $1}", "$HOME", "*", "|"] * 2
 
 
+def test_a_fingerprint_follows_the_code_and_not_the_output(module, tmp_path):
+    name = module("def make(points, k): ...")
+    both = workload(workloads=f"{name}:make"), workload(commands=f"env {name}.py out.txt")
+    before = [one.fingerprint() for one in both]
+    (tmp_path / "out.txt").write_text("output")
+    assert [one.fingerprint() for one in both] == before
+    module("def make(points, k): return print")
+    assert not {one.fingerprint() for one in both} & set(before)
+
+
 def test_a_failing_command_is_reported_with_its_stderr(meter):
     task = workload(commands="sh -c 'echo too large: {k} >&2; exit 3'").prepare(None, 12, seed=0)
     with pytest.raises(CommandFailed, match="status 3: too large: 12"):
