@@ -8,7 +8,7 @@ from multiprocessing.connection import wait
 from typing import Self
 
 from perfkit.concurrency.board import Board
-from perfkit.concurrency.process import WorkerProcess
+from perfkit.concurrency.process import WorkerProcess, allow_descriptors_for
 from perfkit.concurrency.worker import Order, Raised, Result, send_points
 from perfkit.concurrency.workloads.base import Points
 
@@ -29,6 +29,7 @@ class Crew:
 
     def __init__(self, cpus: Sequence[int], points: Points | None, environment: Mapping[str, str]) -> None:
         self._cpus, self._points, self._environment = cpus, points, environment
+        allow_descriptors_for(len(cpus))
         self._board = Board.create(len(cpus))
         self._workers: dict[int, WorkerProcess] = {}
         self._has_run: dict[int, set[tuple[str, int]]] = {}

@@ -44,7 +44,9 @@ def run_sweep(
     """Measure what the folder lacks. A failing workload is recorded, and the rest carries on."""
     store = Store.open(sweep.folder, sweep.manifest)
     name = f"shard-{sweep.shard.number}-of-{sweep.shard.total}" if sweep.shard else "sweep"
-    with store.writer(name, {part: sweep.manifest[part] for part in _OF_THIS_WRITER}) as journal:
+    header = {part: sweep.manifest[part] for part in _OF_THIS_WRITER}
+    header["code"] = {column: workload.fingerprint() for column, workload in sweep.workloads.items()}
+    with store.writer(name, header) as journal:
         done = store.done()  # Only now: until the writer was ours, another could still add to it.
         pending = [key for key in sweep.repeats if key not in done]
         for note in sweep.notes:

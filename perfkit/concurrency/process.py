@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import resource
 import signal
 import socket
 import struct
@@ -24,6 +25,16 @@ _THREAD_LIMITS = (
 )
 _STDERR_TAIL_BYTES = 4000
 _EXIT_SECONDS = 1.0
+_DESCRIPTORS_EACH = 3
+_OTHER_DESCRIPTORS = 256
+
+
+def allow_descriptors_for(workers: int) -> None:
+    """The usual soft limit of 1,024 is too few for a job on every thread of a large node."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = workers * _DESCRIPTORS_EACH + _OTHER_DESCRIPTORS
+    if soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(needed, hard), hard))
 
 
 class WorkerProcess:

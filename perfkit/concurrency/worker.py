@@ -1,6 +1,7 @@
 """A job: a pinned process that holds its own copy of the data and runs rounds on request."""
 
 import faulthandler
+import os
 import sys
 import time
 import traceback
@@ -90,6 +91,9 @@ def serve(socket: int, board_descriptor: int) -> None:
     """Take the points, then answer every order until the parent ends this process."""
     faulthandler.enable()
     connection, board = Connection(socket), Board(board_descriptor)
+    # The parent learns of this process's death when the socket closes, so no child may keep it open.
+    os.set_inheritable(socket, False)
+    os.register_at_fork(after_in_child=connection.close)
     points = _receive_points(connection)
     connection.send("ready")
     while True:

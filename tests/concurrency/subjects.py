@@ -87,6 +87,8 @@ def segfaults(points, k):
 
 def dies_once(points, k, seed):
     if _is_job(seed, 1, repeats=[0]) and _first_time():
+        if os.fork() == 0:  # A child that outlives the worker must not hide its death.
+            time.sleep(3600)
         os._exit(7)
     return lambda: None
 
