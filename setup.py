@@ -1,40 +1,110 @@
-"""Builds the one extension: the Cython bridge and the C kernels."""
+"""Builds the one extension, and the two programs that replay a seeding kernel for perfkit.model."""
 
+import os
+import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
 
 # No -march: each instruction set has its own file and is chosen at run time. No contraction:
 # a fused multiply-add happens only where the source asks for one, so error bounds hold.
 C_FLAGS = ["-std=c11", "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+MACROS = [("_GNU_SOURCE", "1")]
+
+# A call before each load and store, and nothing else of the sanitizer: see kernels/model/replay/hooks.c.
+TRACING = ["-fsanitize=kernel-address", "-U_FORTIFY_SOURCE", "-fno-lto"]
+TRACING_SETTINGS = ["asan-instrumentation-with-call-threshold=0", "asan-stack=0", "asan-globals=0"]
+TRACING_DIALECTS = {
+    "gcc": [f"--param={setting}" for setting in TRACING_SETTINGS],
+    "clang": [flag for setting in TRACING_SETTINGS for flag in ("-mllvm", f"-{setting}")],
+}
+TRACING_LINK = ["-Wl,--wrap=memcpy,--wrap=memmove,--wrap=memset"]
+
+REPLAY = Path("kernels/model/replay")
+PROGRAMS = Path("perfkit/model")
 
 
-def kernel_files(suffix: str) -> list[str]:
-    return sorted(str(path) for path in Path("kernels").rglob(f"*{suffix}"))
+def kernel_files(pattern: str) -> list[str]:
+    return sorted(str(path) for path in Path("kernels").glob(pattern))
 
 
-class BuildBesideSources(build_ext):  # type: ignore[misc]
-    """Also leaves the extension in the checkout, whose perfkit/ shadows the installed copy."""
+class Build(build_ext):  # type: ignore[misc]
+    """Also leaves what it builds in the checkout, whose perfkit/ shadows the installed copy."""
 
     def run(self) -> None:
         super().run()
         if not self.inplace:
             self.copy_extensions_to_source()
 
+    def build_extensions(self) -> None:
+        super().build_extensions()
+        self.build_program("_replay", self.link_plain)
+        self.build_program("_replay_traced", self.link_traced)
+
+    def copy_extensions_to_source(self) -> None:
+        super().copy_extensions_to_source()
+        for stale in PROGRAMS.glob("_replay*"):
+            stale.unlink()
+        for program in (self.build_lib / PROGRAMS).glob("_replay*"):
+            self.copy_file(str(program), str(PROGRAMS))
+
+    def build_program(self, name: str, link: Callable[[str], None]) -> None:
+        """Measuring needs neither program, so a toolchain that cannot build one still installs perfkit."""
+        program = self.build_lib / PROGRAMS / name
+        extension = Path(self.get_ext_fullpath(native.name))
+        if program.exists() and program.stat().st_mtime > extension.stat().st_mtime:
+            return
+        program.unlink(missing_ok=True)
+        try:
+            link(str(program))
+        except CCompilerError as error:
+            self.warn(f"{name} was not built, so counters cannot be modelled or estimated: {error}")
+
+    def link_plain(self, program: str) -> None:
+        timed = self.compiler.object_filenames(kernel_files("seeding/**/*.c"), output_dir=self.build_temp)
+        main = self.compile([str(REPLAY / "plain.c"), str(REPLAY / "replay.c")], [])
+        self.compiler.link_executable([*main, *timed], program, libraries=["m"])
+
+    def link_traced(self, program: str) -> None:
+        traced = self.compile(kernel_files("seeding/**/*.c"), TRACING + self.tracing_dialect())
+        sources = [str(REPLAY / name) for name in ("traced.c", "hooks.c", "replay.c")]
+        simulator = self.compile([*sources, *kernel_files("model/*.c")], ["-fno-lto"])
+        objects = [*simulator, *traced]
+        self.compiler.link_executable(objects, program, libraries=["m"], extra_postargs=TRACING_LINK)
+
+    def tracing_dialect(self) -> list[str]:
+        """The compiler's name does not tell: `cc` may be either."""
+        macros = subprocess.run(
+            [*self.compiler.compiler_so, "-dM", "-E", "-x", "c", os.devnull], capture_output=True, check=False
+        )
+        return TRACING_DIALECTS["clang" if b"__clang__" in macros.stdout else "gcc"]
+
+    def compile(self, sources: list[str], flags: list[str]) -> list[str]:
+        folder = str(Path(self.build_temp) / "replay")
+        objects: list[str] = self.compiler.compile(
+            sources, folder, MACROS, include_dirs=["kernels"], extra_postargs=C_FLAGS + flags
+        )
+        return objects
+
 
 native = Extension(
     "perfkit._native",
-    sources=["perfkit/_native.pyx", *kernel_files(".c")],
-    depends=kernel_files(".h"),
+    sources=[
+        "perfkit/_native.pyx",
+        *(name for name in kernel_files("**/*.c") if Path(name).parent != REPLAY),
+    ],
+    depends=kernel_files("**/*.[ch]"),
     include_dirs=["kernels"],
-    define_macros=[("_GNU_SOURCE", "1")],
+    define_macros=MACROS,
     extra_compile_args=C_FLAGS,
     libraries=["m"],
 )
 
 setup(
     ext_modules=cythonize([native], build_dir="build/cython", language_level=3),
-    cmdclass={"build_ext": BuildBesideSources},
+    cmdclass={"build_ext": Build},
 )

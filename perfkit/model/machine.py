@@ -1,0 +1,140 @@
+"""The machine whose caches are modelled, and who shares a last-level cache on it."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from perfkit.errors import PerfkitError
+from perfkit.machine import Topology, placement_order, read_topology, uniform_topology
+
+# The paper says "two processors, each having 12 cores". These caches are a Xeon E5-2680 v3's, which fits.
+_PAPER = {"sockets": "2", "cores": "12", "line": "64", "l1": "32K/8", "l2": "256K/8", "llc": "30M/20"}
+_UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
+_LEVEL = re.compile(r"([0-9]{1,12}(?:\.[0-9]{1,6})?)(?:([KMG])(?:I?B)?)?/([0-9]{1,9})")
+_LINES = (16, 32, 64, 128, 256)
+_MOST = {"sockets": 64, "cores": 1024, "line": max(_LINES)}
+_LARGEST_PRIVATE_CACHE = 64 << 20  # It is simulated tag by tag.
+
+
+@dataclass(frozen=True)
+class Level:
+    size: int
+    ways: int
+    line: int
+
+    @property
+    def sets(self) -> int:
+        return self.size // (self.ways * self.line)
+
+    def __str__(self) -> str:
+        size = f"{self.size / 2**20:g} MiB" if self.size >= 2**20 else f"{self.size / 2**10:g} KiB"
+        return f"{size} {self.ways}-way"
+
+
+@dataclass(frozen=True)
+class ModelledMachine:
+    topology: Topology
+    l1: Level
+    l2: Level | None
+    llc: Level
+
+    def __str__(self) -> str:
+        cores = Counter(cpu.llc for cpu in {cpu.core: cpu for cpu in self.topology.cpus}.values())
+        groups = " + ".join(f"{count} x {size}" for size, count in Counter(cores.values()).items())
+        l2 = f", {self.l2} L2" if self.l2 else ""
+        return f"{groups} cores ({self.l1} L1{l2}, {self.llc} LLC)"
+
+    def sharers(self, jobs: int, placement: str) -> list[int]:
+        """For each job, how many jobs use its last-level cache, itself included."""
+        cpus = {cpu.id: cpu for cpu in self.topology.cpus}
+        placed = [cpus[cpu] for cpu in placement_order(self.topology, cpus, placement)[:jobs]]
+        if len(placed) < jobs:
+            raise PerfkitError(
+                f"the modelled machine has room for {len(placed)} jobs; "
+                "give it more with --model-machine sockets=N,cores=N"
+            )
+        if len({cpu.core for cpu in placed}) < jobs:
+            raise PerfkitError("two jobs on one core are not modelled; use --placement compact or scatter")
+        jobs_on = Counter(cpu.llc for cpu in placed)
+        return [jobs_on[cpu.llc] for cpu in placed]
+
+
+def parse_machine(spec: str | None) -> ModelledMachine:
+    """`paper` (the default) or `host`, then any changes: `host,llc=8M/16`, `sockets=1,cores=8,l2=none`."""
+    parts = [part for part in "".join((spec or "").lower().split()).split(",") if part]
+    base = parts.pop(0) if parts and parts[0] in ("paper", "host") else "paper"
+    changes = _parse_changes(parts)
+    host = read_topology() if base == "host" else None
+    settings = (_settings_of(host) if host else _PAPER) | changes
+    if unknown := [key for key in _PAPER if key not in settings]:
+        example = ",".join(f"{key}={_PAPER[key]}" for key in unknown)
+        raise _refuse(f"this host does not report its {', '.join(unknown)}; add them, as in host,{example}")
+    line = _parse_count("line", settings)
+    if line not in _LINES:
+        raise _refuse(f"line={line} is not a line size; use one of {', '.join(map(str, _LINES))}")
+    if host and not changes.keys() & {"sockets", "cores"}:
+        topology = host
+    else:
+        topology = uniform_topology(_parse_count("sockets", settings), _parse_count("cores", settings))
+    l2 = None if settings["l2"] == "none" else _parse_level("l2", settings, line)
+    return ModelledMachine(
+        topology, _parse_level("l1", settings, line), l2, _parse_level("llc", settings, line)
+    )
+
+
+def _refuse(problem: str) -> PerfkitError:
+    return PerfkitError(f"--model-machine: {problem}")
+
+
+def _parse_changes(parts: list[str]) -> dict[str, str]:
+    changes: dict[str, str] = {}
+    for part in parts:
+        key, _, value = part.partition("=")
+        if key not in _PAPER:
+            close = get_close_matches(key, list(_PAPER), n=1)
+            hint = (
+                f"did you mean {close[0]}=?" if close else f"give paper or host, then {'=, '.join(_PAPER)}="
+            )
+            raise _refuse(f"{key!r} is not a setting; {hint}")
+        if key in changes:
+            raise _refuse(f"{key} is given twice; keep one")
+        changes[key] = value
+    return changes
+
+
+def _parse_count(key: str, settings: dict[str, str]) -> int:
+    text = settings[key]
+    if not re.fullmatch(r"[0-9]{1,9}", text) or not 1 <= int(text) <= _MOST[key]:
+        raise _refuse(f"{key} cannot be {text!r}; give a whole number from 1 to {_MOST[key]}")
+    return int(text)
+
+
+def _parse_level(key: str, settings: dict[str, str], line: int) -> Level:
+    text = settings[key]
+    if not (match := _LEVEL.fullmatch(text.upper())):
+        raise _refuse(f"{key} cannot be {text!r}; give size/ways, as in {key}={_PAPER[key]}")
+    size, ways = round(float(match[1]) * _UNITS[match[2] or ""]), int(match[3])
+    if not size or not ways or size % (ways * line):
+        raise _refuse(f"{key}={text} is not whole sets of {line}-byte lines; check the size and the ways")
+    if key != "llc" and size > _LARGEST_PRIVATE_CACHE:
+        raise _refuse(f"{key}={text} is too large for a private cache; stay within 64M")
+    return Level(size, ways, line)
+
+
+def _settings_of(host: Topology) -> dict[str, str]:
+    """What sysfs tells of the core that the first job gets. Each last-level cache stands for a socket."""
+    first = placement_order(host, [cpu.id for cpu in host.cpus], "compact")[0]
+    caches = [cache for cache in host.caches if first in cache.cpus]
+    llcs = len({cpu.llc for cpu in host.cpus})
+    settings = {"sockets": str(llcs), "cores": str(len({cpu.core for cpu in host.cpus}) // llcs)}
+    if len(caches) < 2:
+        return settings
+    levels = {"l1": caches[0], "llc": caches[-1]}
+    if len(caches) > 2:
+        levels["l2"] = caches[1]
+    else:
+        settings["l2"] = "none"
+    if caches[0].line:
+        settings["line"] = str(caches[0].line)
+    return settings | {key: f"{one.size}/{one.ways}" for key, one in levels.items() if one.size and one.ways}
