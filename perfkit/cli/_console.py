@@ -27,7 +27,7 @@ def say(text: str) -> None:
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
     """Print a table on stdout. Columns of numbers are aligned right; long cells fold and are never cut."""
     cells = [["" if cell is None else _printable(str(cell)) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         numeric = all(_NUMBER.fullmatch(row[index]) for row in cells)
         table.add_column(Text(_printable(header)), justify="right" if numeric else "left", overflow="fold")

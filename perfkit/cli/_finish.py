@@ -1,4 +1,4 @@
-"""The end of a sweep, and all of `perfkit report`: tables, figures and the page, then what to know of them."""
+"""The end of a sweep, and all of `perfkit report`: the tables, figures and page, and what to know of them."""
 
 from pathlib import Path
 
@@ -7,26 +7,25 @@ from perfkit.cli._console import print_table, say
 
 
 def finish(folder: Path, with_model: bool) -> None:
-    results.rebuild(folder)  # First, so that the measurements are there if the model is interrupted.
-    if with_model:
-        from perfkit import model
+    try:
+        if with_model:
+            from perfkit import model
 
-        model.fill(folder, say=say)
-        results.rebuild(folder)
+            model.fill(folder, say=say)
+    finally:
+        results.rebuild(folder)  # The measurements reach the CSV files even if the model is interrupted.
 
-    # Only now: a sweep's parent stays small while it measures, and --dry-run stays quick.
-    from perfkit.report import closing, write_report
+    # Only now, so that a sweep's parent is small while it measures and --dry-run is quick.
+    from perfkit.report.closing import closing_tables, lacking
+    from perfkit.report.drawing import write_files
     from perfkit.report.folder import read_results
 
-    written = write_report(folder)
     found = read_results(folder)
-    for table in closing.closing_tables(found):
+    for table in closing_tables(found):
         print()
         print_table(table.headers, table.rows, table.title)
     print(flush=True)
-    for note in closing.lacking(found):
+    for note in lacking(found):
         say(f"note: {note}")
-    print(f"Every cell is in {folder / 'summary.csv'}")
-    for path in written:
-        if path.suffix != ".pdf":
-            print(f"Wrote {path}" + (" and .pdf" if path.with_suffix(".pdf") in written else ""))
+    written = [folder / "samples.csv", folder / "summary.csv", *write_files(found)]
+    say(f"Wrote to {folder}: {', '.join(path.name for path in written)}")

@@ -3,11 +3,14 @@
 import argparse
 from pathlib import Path
 
+from perfkit.cli._console import say
 from perfkit.cli._finish import finish
+from perfkit.results import export_pyperf
 
 EXAMPLES = """\
 perfkit report results/3DR-1a2b3c4d
 perfkit report results/3DR-1a2b3c4d --model
+perfkit report results/3DR-1a2b3c4d --pyperf times.json
 """
 
 
@@ -15,14 +18,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "folder", type=Path, metavar="DIR", help="a results folder: finished, running or killed"
     )
-    parser.add_argument(
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument(
         "--model",
         action="store_true",
         help="first model and estimate what was not counted, as the end of a sweep does; "
         "it takes every core, so wait until nothing is being timed",
     )
+    either.add_argument(
+        "--pyperf",
+        type=Path,
+        metavar="FILE",
+        help="instead, export the times for `pyperf stats` and `compare_to`",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    finish(args.folder, with_model=args.model)
+    if args.pyperf:
+        for note in export_pyperf(args.folder, args.pyperf):
+            say(f"note: {note}")
+        say(f"Wrote {args.pyperf}")
+    else:
+        finish(args.folder, with_model=args.model)
     return 0

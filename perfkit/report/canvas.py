@@ -1,20 +1,28 @@
 """A figure that is filled from the top, in inches.
 
-Placing things by measure keeps cells the same size in every figure, and takes none of the trial
-drawings that a layout engine would, each of a thousand labels.
+Placing things by measure keeps cells the same size in every figure, and needs none of the trial
+drawings of a layout engine.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
-from perfkit.report.text import POINTS_PER_INCH, plain
+from perfkit.report.text import FONT, POINTS_PER_INCH, plain, width_of
 
+Point = tuple[float, float]
+
+NUMERAL_SIZE = 6.5
 _LEADING = 1.32
+_HALF_CAPITAL = 0.365  # Of the font's size.
 
 
 def line_height(size: float) -> float:
@@ -25,16 +33,19 @@ class Canvas:
     """x runs right and y down from the top left corner. The height is settled last, by `close`."""
 
     def __init__(self, width: float) -> None:
-        self.figure = Figure(figsize=(width, 1))
         self.width = width
+        self._figure = Figure(figsize=(width, 1))
+        top_left = ScaledTranslation(0, 1, self._figure.transFigure)
+        self._inches = Affine2D().scale(1, -1) + self._figure.dpi_scale_trans + top_left
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
-        top_left = ScaledTranslation(0, 1, self.figure.transFigure)
-        self.inches = Affine2D().scale(1, -1) + self.figure.dpi_scale_trans + top_left
+        self._polygons: list[tuple[Sequence[Point], str]] = []
+        self._strokes: list[tuple[Sequence[Point], str]] = []
+        self._glyphs: dict[tuple[str, bool], list[tuple[Point, str]]] = defaultdict(list)
 
     def text(self, x: float, middle: float, line: str, size: float, **style: Any) -> None:
         """One line, with its capitals centred on `middle`."""
-        baseline = middle + 0.365 * size / POINTS_PER_INCH
-        self.figure.text(x, baseline, plain(line), size=size, transform=self.inches, **style)
+        baseline = middle + _HALF_CAPITAL * size / POINTS_PER_INCH
+        self._figure.text(x, baseline, plain(line), size=size, transform=self._inches, **style)
 
     def lines(self, x: float, top: float, lines: Sequence[str], size: float, **style: Any) -> float:
         """Lines of text, one below the other. Returns the y of their bottom."""
@@ -42,21 +53,58 @@ class Canvas:
             self.text(x, top + (index + 0.5) * line_height(size), line, size, **style)
         return top + len(lines) * line_height(size)
 
-    def polygon(self, corners: Sequence[tuple[float, float]], **style: Any) -> None:
-        self.figure.add_artist(Polygon(corners, transform=self.inches, **{"linewidth": 0, **style}))
+    def numeral(self, at: Point, label: str, colour: str, align: float = 0.5, italic: bool = False) -> None:
+        """A number, with the share `align` of it left of `at`.
 
-    def box(self, x: float, y: float, width: float, height: float, **style: Any) -> None:
-        self.polygon([(x, y), (x + width, y), (x + width, y + height), (x, y + height)], **style)
+        Matplotlib takes milliseconds over each text, and a figure has over a thousand numbers. So these
+        are outlines, stamped from one path per character.
+        """
+        x = at[0] - align * width_of(label, NUMERAL_SIZE)
+        baseline = at[1] + _HALF_CAPITAL * NUMERAL_SIZE / POINTS_PER_INCH
+        for character in label:
+            self._glyphs[character, italic].append(((x, baseline), colour))
+            x += width_of(character, NUMERAL_SIZE)
+
+    def polygon(self, corners: Sequence[Point], colour: str) -> None:
+        self._polygons.append((corners, colour))
+
+    def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        self.polygon([(x, y), (x + width, y), (x + width, y + height), (x, y + height)], colour)
+
+    def faint_stroke(self, ends: Sequence[Point], colour: str) -> None:
+        self._strokes.append((ends, colour))
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
-        axes = self.figure.add_axes((0, 0, 1, 1))
+        axes = self._figure.add_axes((0, 0, 1, 1))
         self._boxes[axes] = (x, y, width, height)
         return axes
 
     def close(self, bottom: float) -> Figure:
-        self.figure.set_size_inches(self.width, bottom)
+        figure, across = self._figure, self.width
+        figure.set_size_inches(across, bottom)
         for axes, (x, y, width, height) in self._boxes.items():
-            axes.set_position(
-                (x / self.width, 1 - (y + height) / bottom, width / self.width, height / bottom)
-            )
-        return self.figure
+            axes.set_position((x / across, 1 - (y + height) / bottom, width / across, height / bottom))
+        if self._polygons:
+            shapes, fills = zip(*self._polygons, strict=True)
+            figure.add_artist(PolyCollection(shapes, facecolors=fills, lw=0, transform=self._inches))
+        if self._strokes:
+            ends, inks = zip(*self._strokes, strict=True)
+            figure.add_artist(LineCollection(ends, colors=inks, lw=0.4, alpha=0.33, transform=self._inches))
+        for (character, italic), uses in self._glyphs.items():
+            figure.add_artist(self._stamps(character, italic, uses))
+        return figure
+
+    def _stamps(self, character: str, italic: bool, uses: Sequence[tuple[Point, str]]) -> PathCollection:
+        font = FontProperties(family=[FONT], style="italic" if italic else "normal")
+        outline = TextPath((0, 0), character, size=NUMERAL_SIZE / POINTS_PER_INCH, prop=font)
+        places, inks = zip(*uses, strict=True)
+        return PathCollection(
+            [outline],
+            offsets=np.array(places),
+            offset_transform=self._inches,
+            transform=self._figure.dpi_scale_trans,
+            facecolors=inks,
+            lw=0,
+            snap=False,
+            zorder=3,
+        )

@@ -34,8 +34,11 @@ def draw_slowdown(folder: Folder, dataset: str | None = None) -> Figure:
 
 def write_report(folder: Folder) -> list[Path]:
     """Write the folder's figures and report.html, from its journals as they are now."""
-    folder = Path(folder)
-    results = read_results(folder)
+    return write_files(read_results(folder))
+
+
+def write_files(results: Results) -> list[Path]:
+    folder = results.folder
     if results.is_speedup:
         from perfkit.report.speedup import write_figures
 

@@ -2,41 +2,40 @@
 
 import itertools
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from perfkit.report.canvas import Canvas, line_height
+from perfkit.report.canvas import NUMERAL_SIZE, Canvas, line_height
 from perfkit.report.marks import HATCHED, mark_of
 from perfkit.report.numbers import counted
 from perfkit.report.panel import (
-    MARK_SIZE,
-    VALUE_SIZE,
+    Box,
+    draw_colour_bar,
+    draw_flag,
     draw_heatmap,
     draw_intervals,
-    hatching,
     interval_limits,
 )
-from perfkit.report.sheet import MEASURED, Band, Gap, Look, Panel, Sheet, letter
+from perfkit.report.sheet import MEASURED, Band, Gap, Sheet, letter, sentence
 from perfkit.report.style import ALERT, BLANK, INK, MUTED, RULE, styled
 from perfkit.report.text import width_of, wrap
 
 # Type sizes in points.
-_TITLE, _COLUMN, _HEADING, _BODY, _SMALL = 11.0, 9.0, 8.0, 7.0, 6.5
+_TITLE, _COLUMN, _HEADING, _BODY, _SMALL = 11.0, 9.0, 8.0, 7.0, NUMERAL_SIZE
 # Lengths in inches.
 _MARGIN = 0.12
+_PADDING = 0.06
 _PANEL_GAP = 0.12
-_COLOUR_BAR = 0.09
-_COLOUR_BAR_ROOM = 0.62
+_NARROWEST_GUTTER = 0.4
 _NARROWEST_GRID = 4.2  # Leaves the caption a readable measure under a single column.
-_NARROWEST_PANEL = 1.9
+_NARROWEST_PANEL = 1.7
+_COLOUR_BAR_ROOM = 0.68
 _CELL_HEIGHT = 0.15
 _TALLEST_CELL = 0.3
 _LOWEST_PANEL = 0.48  # Leaves the colour bar room for three ticks.
 _INTERVALS_HEIGHT = 1.0
-_PADDING = 0.06
 
 _MOST_NAME_LINES = 3
-_MOST_REASON_LINES = 5
+_MOST_REASON_LINES = 6
 
 
 @styled()
@@ -54,15 +53,16 @@ class _Layout:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         labels = {tile.label for tile in sheet.tiles()} | set(map(str, sheet.ks))
-        cell = max(width_of(label, VALUE_SIZE) for label in labels) + 0.055
+        cell = max(width_of(label, _SMALL) for label in labels) + 0.055
         columns = len(sheet.algorithms)
         self.panel = max(cell * len(sheet.ks), _NARROWEST_PANEL, _NARROWEST_GRID / columns)
-        self.cell = self.panel / len(sheet.ks)
         self.grid = columns * self.panel + (columns - 1) * _PANEL_GAP
-        self.left = _MARGIN + 0.48
+        names = [width_of(str(line), _SMALL) + _PADDING for band in sheet.bands for line in band.lines]
+        self.left = _MARGIN + max([_NARROWEST_GUTTER, *names])
         self.lefts = [self.left + column * (self.panel + _PANEL_GAP) for column in range(columns)]
         self.canvas = Canvas(self.left + self.grid + _COLOUR_BAR_ROOM)
         self.measure = self.canvas.width - 2 * _MARGIN
+        self.letters = map(letter, itertools.count())
         self.footnotes: list[str] = []
         self.y = _MARGIN
 
@@ -71,11 +71,10 @@ class _Layout:
         for warning in self.sheet.warnings:
             self._paragraph(warning, _BODY, ALERT)
         self._column_names()
-        letters = map(letter, itertools.count())
         for band in self.sheet.bands:
-            self._band(band, next(letters))
+            self._band(band)
             if intervals and band.lines and band.lines[-1] != 1:
-                self._intervals(band, next(letters))
+                self._intervals(band)
         self._key()
         self._rule(_MARGIN, self.measure, RULE)
         self.y += _PADDING
@@ -89,14 +88,13 @@ class _Layout:
         self.y = self.canvas.lines(_MARGIN, self.y, lines, size, color=colour, weight=weight) + 0.03
 
     def _rule(self, left: float, width: float, colour: str) -> None:
-        self.canvas.box(left, self.y, width, 0.008, color=colour)
+        self.canvas.box(left, self.y, width, 0.008, colour)
 
     def _column_names(self) -> None:
         names = self.sheet.algorithms
         size = _COLUMN if max(width_of(name, _COLUMN, True) for name in names) <= self.panel else _BODY
         wrapped = [wrap(name, self.panel, size, bold=True) for name in names]
-        height = min(max(map(len, wrapped)), _MOST_NAME_LINES) * line_height(size)
-        self.y += 0.05 + height + 0.03
+        self.y += 0.08 + min(max(map(len, wrapped)), _MOST_NAME_LINES) * line_height(size)
         for column, (left, lines) in enumerate(zip(self.lefts, wrapped, strict=True)):
             shown = _at_most(lines, _MOST_NAME_LINES)
             if shown != lines:
@@ -106,20 +104,18 @@ class _Layout:
             self._rule(left, self.panel, INK)
         self.y += 0.03
 
-    def _heading(self, name: str, title: str) -> float:
-        middle = self.y + 0.11
-        self.canvas.text(_MARGIN, middle, f"({name})", _HEADING, weight="bold")
-        self.canvas.text(self.left, middle, title, _HEADING, weight="bold")
+    def _heading(self, title: str) -> None:
+        self.canvas.text(_MARGIN, self.y + 0.11, f"({next(self.letters)})", _HEADING, weight="bold")
+        self.canvas.text(self.left, self.y + 0.11, title, _HEADING, weight="bold")
         self.y += 0.2
-        return middle
 
-    def _band(self, band: Band, name: str) -> None:
-        middle = self._heading(name, band.look.title)
+    def _band(self, band: Band) -> None:
+        self._heading(band.look.title)
         if width_of(band.look.title, _HEADING, True) + width_of("estimated", _SMALL, True) > self.panel - 0.1:
-            middle, self.y = middle + 0.12, self.y + 0.12
+            self.y += line_height(_SMALL)
         for left, panel in zip(self.lefts, band.panels, strict=True):
             style = {"color": MUTED} if panel.source == MEASURED else {"color": ALERT, "weight": "bold"}
-            self.canvas.text(left + self.panel, middle, panel.source, _SMALL, ha="right", **style)
+            self.canvas.text(left + self.panel, self.y - 0.082, panel.source, _SMALL, ha="right", **style)
         if band.lines:
             self._panels(band)
         if band.gap:
@@ -132,7 +128,7 @@ class _Layout:
         return _at_most(wrap(text, width - 2 * _PADDING, _SMALL), _MOST_REASON_LINES)
 
     def _blank(self, left: float, width: float, height: float, lines: list[str]) -> None:
-        self.canvas.box(left, self.y, width, height, color=BLANK)
+        self.canvas.box(left, self.y, width, height, BLANK)
         top = self.y + (height - len(lines) * line_height(_SMALL)) / 2
         self.canvas.lines(left + width / 2, top, lines, _SMALL, ha="center", color=MUTED)
 
@@ -145,49 +141,34 @@ class _Layout:
             *(len(lines) * line_height(_SMALL) + _PADDING for lines in reasons.values()),
         )
         for left, panel in zip(self.lefts, band.panels, strict=True):
-            if panel.source:
-                axes = self.canvas.axes(left, self.y, self.panel, height)
-                draw_heatmap(axes, panel, band.look.scale, (self.cell, height / rows))
-                self._explain_blanks(panel)
-            else:
+            if not panel.source:
                 self._blank(left, self.panel, height, reasons[panel.algorithm])
+                continue
+            draw_heatmap(self.canvas, Box(left, self.y, self.panel, height), panel, band.look.scale)
+            if panel.why_blank:
+                lines = _at_most(wrap(sentence(panel.why_blank), self.measure, _BODY), _MOST_NAME_LINES)
+                self.footnotes.append(f"A cell with a dash has no value: {' '.join(lines)}")
         for row, line in enumerate(band.lines):
             self._line_label(self.y + (row + 0.5) * height / rows, str(line))
-        self.canvas.figure.text(
-            _MARGIN + 0.1,
-            self.y + height / 2,
-            self.sheet.down,
-            size=_BODY,
-            rotation=90,
-            ha="center",
-            va="center",
-            transform=self.canvas.inches,
-        )
-        self._colour_bar(band.look, height)
+        if self.sheet.by_jobs:
+            self.canvas.text(
+                _MARGIN + 0.07,
+                self.y + height / 2 - 0.035,
+                "jobs",
+                _BODY,
+                rotation=90,
+                ha="center",
+                va="center",
+            )
+        draw_colour_bar(self.canvas, Box(self.left + self.grid + 0.1, self.y, 0.09, height), band.look)
         self.y += height
-
-    def _explain_blanks(self, panel: Panel) -> None:
-        if reason := panel.why_blank:
-            self.footnotes.append(f"No value (\N{EN DASH}): {reason}")
 
     def _line_label(self, middle: float, label: str) -> None:
         self.canvas.text(self.left - 0.045, middle, label, _SMALL, ha="right", color=MUTED)
 
-    def _colour_bar(self, look: Look, height: float) -> None:
-        left = self.left + self.grid + 0.1
-        axes = self.canvas.axes(left, self.y, _COLOUR_BAR, height)
-        axes.imshow(np.linspace(1, 0, 256)[:, None], cmap=look.scale.colours, aspect="auto")
-        axes.set_axis_off()
-        for tick in look.scale.ticks(most=min(6, max(2, int(height / 0.115)))):
-            middle = self.y + height * (1 - look.scale.position(tick))
-            self.canvas.box(left + _COLOUR_BAR, middle - 0.004, 0.025, 0.008, color=MUTED)
-            self.canvas.text(left + _COLOUR_BAR + 0.045, middle, look.tick(tick), _SMALL, color=MUTED)
-
     def _gap(self, gap: Gap) -> None:
-        fits = width_of(gap.label, _SMALL) < self.left - _MARGIN - 0.05
-        lines = self._reason(
-            gap.reason if fits else f"{gap.label} {self.sheet.down}: {gap.reason}", self.grid
-        )
+        fits = width_of(gap.label, _SMALL) < self.left - _MARGIN - _PADDING
+        lines = self._reason(gap.reason if fits else f"{gap.label} jobs: {gap.reason}", self.grid)
         height = len(lines) * line_height(_SMALL) + (0.04 if gap.label else 0.2)
         self.y += 0.015
         self._blank(self.left, self.grid, height, lines)
@@ -196,22 +177,22 @@ class _Layout:
         self.y += height
 
     def _k_labels(self) -> None:
-        middle = self.y + 0.085
-        self.canvas.text(self.left - 0.045, middle, "k =", _SMALL, ha="right", style="italic")
+        middle, cell = self.y + 0.085, self.panel / len(self.sheet.ks)
+        self.canvas.numeral((self.left - 0.045, middle), "k", INK, align=1, italic=True)
         for left in self.lefts:
             for index, k in enumerate(self.sheet.ks):
-                self.canvas.text(
-                    left + (index + 0.5) * self.cell, middle, str(k), _SMALL, ha="center", color=MUTED
-                )
+                self.canvas.numeral((left + (index + 0.5) * cell, middle), str(k), MUTED)
         self.y += 0.15
 
-    def _intervals(self, band: Band, name: str) -> None:
-        self._heading(name, f"At {counted(int(band.lines[-1]), 'job')}, with 95 % intervals")
+    def _intervals(self, band: Band) -> None:
         rows = [panel.rows[-1] for panel in band.panels]
-        limits = interval_limits([tile for row in rows for tile in row])
+        tiles = [tile for row in rows for tile in row]
+        shared = " (oversubscribed)" if any(HATCHED in tile.entry.flags for tile in tiles) else ""
+        told = ", with 95 % intervals" if any(tile.entry.interval for tile in tiles) else ""
+        self._heading(f"At {counted(int(band.lines[-1]), 'job')}{shared}{told}")
         for left, row in zip(self.lefts, rows, strict=True):
-            axes = self.canvas.axes(left, self.y, self.panel, _INTERVALS_HEIGHT)
-            draw_intervals(axes, row, limits, labelled=left == self.left)
+            box = Box(left, self.y, self.panel, _INTERVALS_HEIGHT)
+            draw_intervals(self.canvas, box, row, interval_limits(tiles), labelled=left == self.left)
         self.y += _INTERVALS_HEIGHT
         self._k_labels()
         self.y += 0.05
@@ -219,19 +200,12 @@ class _Layout:
     def _key(self) -> None:
         width, height, x = 0.24, 0.125, self.left
         for flag in self.sheet.flags:
-            mark = mark_of(flag)
-            text = f"{flag}: {mark.meaning}"
+            text = f"{flag}: {mark_of(flag).meaning}"
             room = width + 0.05 + width_of(text, _SMALL)
             if x > self.left and x + room > self.canvas.width - _MARGIN:
                 x, self.y = self.left, self.y + height + 0.04
-            self.canvas.box(x, self.y, width, height, color="#dfe3ea")
-            if flag == HATCHED:
-                for stroke in hatching(width, height):
-                    ends = [(x + dx, self.y + dy) for dx, dy in stroke]
-                    self.canvas.polygon(ends, closed=False, color=MUTED, linewidth=0.4)
-            else:
-                corners = np.array(mark.shape) * MARK_SIZE + np.multiply(mark.anchor, (width, height))
-                self.canvas.polygon([(x + dx, self.y + dy) for dx, dy in corners], color=INK)
+            self.canvas.box(x, self.y, width, height, "#dfe3ea")
+            draw_flag(self.canvas, Box(x, self.y, width, height), flag, INK)
             self.canvas.text(x + width + 0.05, self.y + height / 2, text, _SMALL, color=MUTED)
             x += room + 0.2
         self.y += height + 0.08 if self.sheet.flags else 0.02

@@ -7,13 +7,15 @@ from pathlib import Path
 
 from perfkit.errors import PerfkitError
 from perfkit.report.sheet import Entry
-from perfkit.results import NO_DATASET, Manifest, Run, read_run, summarise
+from perfkit.results import NO_DATASET, Manifest, Run, read_derived, read_run
+from perfkit.results.summary import summary_rows
 
 Folder = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Results:
+    folder: Path
     run: Run
     entries: dict[tuple[str, str, int, int, str], Entry]
 
@@ -70,5 +72,6 @@ class Results:
 
 def read_results(folder: Folder) -> Results:
     run = read_run(Path(folder))
-    entries = [Entry(**row | {"flags": tuple(row["flags"].split())}) for row in summarise(Path(folder))]
-    return Results(run, {(e.dataset, e.algorithm, e.k, e.jobs, e.metric): e for e in entries})
+    rows = summary_rows(run, read_derived(Path(folder)))
+    entries = [Entry(**row | {"flags": tuple(row["flags"].split())}) for row in rows]
+    return Results(Path(folder), run, {(e.dataset, e.algorithm, e.k, e.jobs, e.metric): e for e in entries})

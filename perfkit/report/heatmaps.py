@@ -68,4 +68,4 @@ def datasets_sheet(results: Results, metrics: Sequence[str]) -> Sheet:
         for metric in metrics
     ]
     caption = [f"{captions.method_line(results.manifest)} {captions.source_line(bands)}"]
-    return Sheet("Every cell", results.algorithms, results.ks, bands, caption, down="data set")
+    return Sheet("Every cell", results.algorithms, results.ks, bands, caption)

@@ -81,7 +81,7 @@ def look_of(metric: str, entries: Sequence[Entry]) -> Look:
         unit = time_unit(values)
         return Look(
             f"{name} ({unit})" if values else name,
-            sequential(values, "YlOrBr", logarithmic=True),
+            sequential(values, "Oranges", logarithmic=True),
             lambda seconds: short(seconds / TIME_UNITS[unit]),
             lambda seconds: _general(seconds / TIME_UNITS[unit]),
         )

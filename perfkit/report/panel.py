@@ -1,27 +1,34 @@
-"""Draw one panel: a seaborn heatmap with its values and marks, or the intervals of one of its rows."""
+"""Draw the parts of a band: a seaborn heatmap with its values and marks, a colour bar, a row's intervals."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import seaborn as sns
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
 
+from perfkit.report.canvas import NUMERAL_SIZE, Canvas
 from perfkit.report.marks import HATCHED, mark_of
 from perfkit.report.scale import Scale
-from perfkit.report.sheet import MEASURED, Panel, Tile
+from perfkit.report.sheet import MEASURED, Look, Panel, Tile
 from perfkit.report.style import BLANK, INK, MUTED, RULE
-from perfkit.report.text import POINTS_PER_INCH
 
-VALUE_SIZE = 6.5
-MARK_SIZE = 0.05  # Inches.
+# Inches.
+_MARK_SIZE = 0.045
 _HATCH_PITCH = 0.045
+_TICK_PITCH = 0.115
 
 
-def draw_heatmap(axes: Axes, panel: Panel, scale: Scale, cell: tuple[float, float]) -> None:
-    """`cell` is a cell's width and height in inches."""
+class Box(NamedTuple):
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+def draw_heatmap(canvas: Canvas, box: Box, panel: Panel, scale: Scale) -> None:
     shades = np.array([[tile.shade for tile in row] for row in panel.rows], dtype=float)
+    axes = canvas.axes(*box)
     sns.heatmap(
         shades,
         ax=axes,
@@ -30,43 +37,46 @@ def draw_heatmap(axes: Axes, panel: Panel, scale: Scale, cell: tuple[float, floa
         cbar=False,
         xticklabels=False,
         yticklabels=False,
-        linewidths=0.5,
+        linewidths=0.4,
         linecolor="white",
+        snap=False,
+        antialiased=True,
     )
     axes.set_axis_off()
 
-    placed = [(x, y, tile) for y, row in enumerate(panel.rows) for x, tile in enumerate(row)]
-    baseline = 0.5 + 0.365 * VALUE_SIZE / POINTS_PER_INCH / cell[1]
-    for x, y, tile in placed:
-        slant = "normal" if tile.entry.source == MEASURED else "italic"
-        axes.text(
-            x + 0.5, y + baseline, tile.label, ha="center", size=VALUE_SIZE, color=tile.ink, style=slant
-        )
-    _draw_flags(axes, [(x, y, tile) for x, y, tile in placed if tile.entry.value is not None], cell)
+    width, height = box.width / shades.shape[1], box.height / shades.shape[0]
+    for down, row in enumerate(panel.rows):
+        for across, tile in enumerate(row):
+            cell = Box(box.x + across * width, box.y + down * height, width, height)
+            middle = (cell.x + width / 2, cell.y + height / 2)
+            canvas.numeral(middle, tile.label, tile.ink, italic=tile.entry.source != MEASURED)
+            for flag in tile.entry.flags:
+                draw_flag(canvas, cell, flag, tile.ink)
 
 
-def hatching(width: float, height: float) -> list[list[tuple[float, float]]]:
-    """Diagonals across a box. Drawn as lines, they look the same in the PNG and in every PDF viewer."""
-    starts = np.arange(_HATCH_PITCH / 2, width + height, _HATCH_PITCH).tolist()
-    return [[(min(at, width), max(at - width, 0)), (max(at - height, 0), min(at, height))] for at in starts]
+def draw_flag(canvas: Canvas, cell: Box, flag: str, ink: str) -> None:
+    x, y, width, height = cell
+    if flag == HATCHED:
+        # As lines, hatching looks the same in the PNG and in every PDF viewer; as a pattern it does not.
+        for at in np.arange(_HATCH_PITCH / 2, width + height, _HATCH_PITCH).tolist():
+            ends = [(min(at, width), max(at - width, 0)), (max(at - height, 0), min(at, height))]
+            canvas.faint_stroke([(x + dx, y + dy) for dx, dy in ends], ink)
+    else:
+        mark = mark_of(flag)
+        inset = 0.004  # Off the white rule, so that the mark is plainly this cell's.
+        left = x + inset + mark.anchor[0] * (width - 2 * inset)
+        top = y + inset + mark.anchor[1] * (height - 2 * inset)
+        canvas.polygon([(left + dx * _MARK_SIZE, top + dy * _MARK_SIZE) for dx, dy in mark.shape], ink)
 
 
-def _draw_flags(axes: Axes, placed: Sequence[tuple[int, int, Tile]], cell: tuple[float, float]) -> None:
-    diagonals = np.array(hatching(*cell)) / cell
-    strokes, stroke_inks, shapes, shape_inks = [], [], [], []
-    for x, y, tile in placed:
-        for flag in tile.entry.flags:
-            if flag == HATCHED:
-                strokes += list(diagonals + np.array([x, y]))
-                stroke_inks += [tile.ink] * len(diagonals)
-            else:
-                mark = mark_of(flag)
-                shapes.append(np.array(mark.shape) * MARK_SIZE / cell + mark.anchor + (x, y))
-                shape_inks.append(tile.ink)
-    if strokes:
-        axes.add_collection(LineCollection(strokes, colors=stroke_inks, linewidths=0.4, alpha=0.3), False)
-    if shapes:
-        axes.add_collection(PolyCollection(shapes, facecolors=shape_inks, linewidths=0, alpha=0.8), False)
+def draw_colour_bar(canvas: Canvas, box: Box, look: Look) -> None:
+    axes = canvas.axes(*box)
+    axes.imshow(np.linspace(1, 0, 256)[:, None], cmap=look.scale.colours, aspect="auto")
+    axes.set_axis_off()
+    for tick in look.scale.ticks(most=min(6, max(2, int(box.height / _TICK_PITCH)))):
+        middle = box.y + box.height * (1 - look.scale.position(tick))
+        canvas.box(box.x + box.width, middle - 0.004, 0.025, 0.008, MUTED)
+        canvas.numeral((box.x + box.width + 0.045, middle), look.tick(tick), MUTED, align=0)
 
 
 def interval_limits(tiles: Sequence[Tile]) -> tuple[float, float]:
@@ -77,19 +87,21 @@ def interval_limits(tiles: Sequence[Tile]) -> tuple[float, float]:
     return max(0, low - margin), high + margin
 
 
-def draw_intervals(axes: Axes, row: Sequence[Tile], limits: tuple[float, float], labelled: bool) -> None:
+def draw_intervals(
+    canvas: Canvas, box: Box, row: Sequence[Tile], limits: tuple[float, float], labelled: bool
+) -> None:
     """Each ratio of a heatmap's row as a point with its interval, beneath its cell."""
     across = np.arange(len(row)) + 0.5
     values = [math.nan if tile.entry.value is None else tile.entry.value for tile in row]
     lows, highs = zip(*(tile.entry.interval or (math.nan, math.nan) for tile in row), strict=True)
+    axes = canvas.axes(*box)
     axes.axhline(1, color=MUTED, linewidth=0.6, linestyle=(0, (4, 2)))
     axes.vlines(across, lows, highs, color=INK, linewidth=0.8)
-    axes.scatter(
-        across, values, s=20, c=[tile.fill for tile in row], edgecolors=INK, linewidths=0.7, zorder=3
-    )
+    axes.scatter(across, values, s=20, c=[t.fill for t in row], edgecolors=INK, linewidths=0.7, zorder=3)
     axes.set(xlim=(0, len(row)), ylim=limits, xticks=[])
     axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
+    axes.yaxis.set_major_formatter("{x:g}\N{MULTIPLICATION SIGN}")
     axes.grid(axis="y")
-    axes.tick_params(axis="y", length=0, pad=3, labelleft=labelled, labelsize=VALUE_SIZE)
+    axes.tick_params(axis="y", length=0, pad=3, labelleft=labelled, labelsize=NUMERAL_SIZE)
     axes.spines["left"].set_visible(False)
     axes.spines["bottom"].set_color(RULE)

@@ -13,7 +13,7 @@ from perfkit.report.style import INK
 
 _SHADES = 256
 _LEAST_SPREAD = 1.25  # A scale spans at least this ratio, so that noise in a flat row stays flat in colour.
-_DARK = 0.2  # The relative luminance below which white has more contrast than INK.
+_DARK = 0.24  # The relative luminance below which white reads better than INK.
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def sequential(values: Sequence[float], palette: str, logarithmic: bool = False)
     if high < low * _LEAST_SPREAD:
         middle = math.sqrt(low * high)
         low, high = middle / math.sqrt(_LEAST_SPREAD), middle * math.sqrt(_LEAST_SPREAD)
-    colours = _part_of(sns.color_palette(palette, as_cmap=True), 0.02, 0.86)
+    colours = _part_of(sns.color_palette(palette, as_cmap=True), 0.09, 0.88)
     return Scale(low, high or 1.0, logarithmic, colours)
 
 

@@ -118,10 +118,13 @@ class Sheet:
     bands: list[Band]
     caption: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    down: str = "jobs"
 
     def tiles(self) -> Iterator[Tile]:
         return (tile for band in self.bands for panel in band.panels for tile in panel.tiles)
+
+    @property
+    def by_jobs(self) -> bool:
+        return all(isinstance(line, int) for band in self.bands for line in band.lines)
 
     @property
     def letters(self) -> list[str]:
@@ -163,6 +166,8 @@ def make_band(look: Look, entries: Mapping[tuple[str, Line, int], Entry]) -> Ban
     ks = list(dict.fromkeys(k for _, _, k in entries))
     filled = {line for (_, line, _), entry in entries.items() if entry.value is not None}
     end = max((index + 1 for index, line in enumerate(lines) if line in filled), default=0)
+    if filled and not isinstance(lines[0], int):
+        end = len(lines)  # Names do not fold into a range.
     kept, dropped = lines[:end], lines[end:]
 
     gap = None
