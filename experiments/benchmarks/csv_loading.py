@@ -68,9 +68,8 @@ def main() -> None:
     args = parser.parse_args()
     if args.peak_of:
         return print_peak_ratio(args.peak_of)
-    print(
-        f"{'file':<16}{'shape':>14}{f'time (at most {TIME_TARGET}x)':>22}{f'peak (under {MEMORY_TARGET}x)':>20}"
-    )
+    time_head, peak_head = f"time (at most {TIME_TARGET}x)", f"peak (under {MEMORY_TARGET}x)"
+    print(f"{'file':<16}{'shape':>14}{time_head:>22}{peak_head:>20}")
     with tempfile.TemporaryDirectory() as folder:
         for path in write_files(Path(folder), args.scale):
             command = [sys.executable, "-m", "experiments.benchmarks.csv_loading", "--peak-of", str(path)]

@@ -77,7 +77,9 @@ def tidy(cell: str) -> str:
 
 def looks_numeric(cell: str) -> bool:
     """With either decimal mark."""
-    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
+    return (cell.isascii() and cell.isdigit()) or bool(
+        _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell)
+    )
 
 
 def missing_words(options: ReadOptions) -> frozenset[str]:
@@ -118,7 +120,7 @@ def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions)
     proof: dict[str, Line] = {}
     doubt: dict[str, Line] = {}
     for cell in cells:
-        if "." in cell.text or "," in cell.text:
+        if "," in cell.text or ("." in cell.text and "." not in proof) or cell.text.count(".") > 1:
             marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell.text)]
             if len(marks) == 1:
                 proof.setdefault(marks[0], cell)

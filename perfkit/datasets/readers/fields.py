@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from perfkit.datasets.options import DELIMITERS, ReadOptions
 from perfkit.datasets.readers.cells import MISSING_WORDS, looks_numeric, tidy
-from perfkit.datasets.readers.text import Line, is_comment
+from perfkit.datasets.readers.text import LONGEST_CELL_LINES, Line, is_comment
 from perfkit.errors import PerfkitError
 
 WHITESPACE = " "
 _TRAILING_COMMENT = re.compile(r"""(?<=[0-9])\s+#\s[^"]*$""")
 _QUOTED = re.compile(r'"[^"]*"')
-_LONGEST_CELL_LINES = 1000
 
 
 class Row(NamedTuple):
@@ -52,7 +51,7 @@ def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> lis
     text = first.text
     opens_a_cell = re.compile(rf'(?:^|{re.escape(delimiter)})\s*"')
     try:
-        for _ in range(_LONGEST_CELL_LINES):
+        for _ in range(LONGEST_CELL_LINES):
             if not (text.count('"') % 2 and opens_a_cell.search(_QUOTED.sub("_", text))):
                 return split(text, delimiter)
             text += " " + next(following).text
@@ -74,7 +73,7 @@ def detect_delimiter(lines: list[Line], options: ReadOptions) -> str:
     if options.delimiter:
         return DELIMITERS.get(options.delimiter, options.delimiter)
     texts = [line.text for line in lines if not is_comment(line.text) and not line.text.count('"') % 2]
-    texts = [text[:2000] for text in texts[-20:]] if len(texts) > 60 else texts
+    texts = [text if '"' in text else text[:1000] for text in (texts[-20:] if len(texts) > 60 else texts)]
     splits = {
         mark: [split(text, mark) for text in texts]
         for mark in DELIMITERS.values()

@@ -82,16 +82,18 @@ def _text_in(rows: list[Row], column: int, missing: frozenset[str]) -> str:
 
 def _refuse_split_decimals(header: Row | None, body: list[Row]) -> None:
     """1,5 is two whole numbers, unless there is a sign that the comma is a decimal mark."""
-    if not all(re.fullmatch("[-+]?[0-9]+([eE][-+]?[0-9]+)?", cell) for row in body for cell in row.cells):
-        return
     widths = {len(row.cells) for row in body}
     too_few_names = header is not None and len(header.cells) < max(widths) <= 2 * len(header.cells)
     lone_column = header is None and max(widths) == 2
     fractions = lone_column and (len(widths) > 1 or any(re.match("0[0-9]", row.cells[-1]) for row in body))
-    unsigned = not any(row.cells[-1].startswith(("-", "+")) for row in body if len(row.cells) == 2)
-    if (too_few_names or fractions) and unsigned:
+    if (too_few_names or fractions) and all(_could_be_decimals(row.cells) for row in body):
         row = max(body, key=lambda row: len(row.cells))
         raise PerfkitError(
             f"line {row.number}: in {','.join(row.cells)[:40]!r} a comma may be a decimal mark; give "
             "--delimiter comma if it is not, or --delimiter semicolon --decimal comma for a single column"
         )
+
+
+def _could_be_decimals(cells: list[str]) -> bool:
+    whole = all(re.fullmatch("[-+]?[0-9]+([eE][-+]?[0-9]+)?", cell) for cell in cells)
+    return whole and not (len(cells) == 2 and cells[1].startswith(("-", "+")))

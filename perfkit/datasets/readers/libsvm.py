@@ -10,17 +10,17 @@ from perfkit.datasets.dataset import Points
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.rows import Loaded, chosen_columns, complete_rows, require_memory
 from perfkit.datasets.readers.source import Source
-from perfkit.datasets.readers.text import Line, Sample, blocks, is_comment
+from perfkit.datasets.readers.text import Block, Sample, blocks, is_comment
 from perfkit.errors import PerfkitError
 
 _NUMBER = r"[-+]?(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?+|nan|inf(?:inity)?)"
 _FEATURE = rf"[0-9]{{1,9}}:{_NUMBER}"
 _ROW = re.compile(rf"\s*+(?:[^\s:]++(?=\s|$)\s*+)?(?:qid:\S++\s*+)?((?:{_FEATURE}(?:\s++|$))*+)", re.I | re.A)
 _CLOCK_TIME = re.compile(r"\s*[0-9]{1,2}:[0-5][0-9]\s*")
-_BLOCK_CHARACTERS = 1 << 18
+_BLOCK_BYTES = 1 << 18
 
 
-class _Block(NamedTuple):
+class _Features(NamedTuple):
     features_per_row: NDArray[np.intp]
     indices: NDArray[np.int32]
     values: Points
@@ -40,7 +40,7 @@ def read_libsvm(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
             for index in re.findall(r"\s([0-9]{1,9}):", _uncommented(line.text))
         ]
         require_memory(sample.estimated_rows(source), max(seen, default=1))
-    parsed = [_parse(block) for block in blocks(source, options, _BLOCK_CHARACTERS)]
+    parsed = [_parse(block) for block in blocks(source, options, _BLOCK_BYTES)]
     first = min(int(block.indices.min(initial=1)) for block in parsed)
     width = max(int(block.indices.max(initial=0)) for block in parsed) + 1 - first
     rows = sum(len(block.features_per_row) for block in parsed)
@@ -63,9 +63,9 @@ def _uncommented(text: str) -> str:
     return text.partition("#")[0].strip("\ufeff\x1a")
 
 
-def _parse(block: Line) -> _Block:
+def _parse(block: Block) -> _Features:
     features, numbers = [], []
-    for number, text in enumerate(block.text.split("\n"), block.number):
+    for number, text in block.lines():
         if is_comment(text) or not (text := _uncommented(text).strip()):
             continue
         row = _ROW.fullmatch(text)
@@ -86,4 +86,4 @@ def _parse(block: Line) -> _Block:
         raise PerfkitError(
             f"line {number} gives feature {index} twice; mend it or give --skip-lines {number}"
         )
-    return _Block(counts, indices, pairs[:, 1].copy())
+    return _Features(counts, indices, pairs[:, 1].copy())

@@ -59,23 +59,24 @@ def require_memory(rows: int, columns: int) -> None:
 
 
 class GrowingRows:
-    """Blocks of rows appended to one buffer, which realloc grows without a second copy."""
+    """Blocks of rows in one array, with room for the number expected, which realloc then corrects."""
 
-    def __init__(self, columns: int) -> None:
-        self._columns = columns
-        self._buffer = bytearray()
-        self._room = available_memory()
-
-    def __len__(self) -> int:
-        return len(self._buffer) // (self._columns * _ITEM_BYTES)
+    def __init__(self, expected_rows: int, columns: int) -> None:
+        require_memory(expected_rows, columns)
+        self._points = np.empty((expected_rows + expected_rows // 20, columns))
+        self._rows = 0
 
     def append(self, block: Points) -> None:
-        if len(self._buffer) + block.nbytes > self._room:  # The estimate before the start was too low.
-            raise MemoryError
-        self._buffer += block.astype(np.float64, copy=False).tobytes()
+        end, columns = self._rows + len(block), self._points.shape[1]
+        if end > len(self._points):
+            require_memory(end + end // 8 - self._rows, columns)
+            self._points.resize((end + end // 8, columns), refcheck=False)
+        self._points[self._rows : end] = block
+        self._rows = end
 
-    def points(self) -> Points:
-        return np.frombuffer(self._buffer, np.float64).reshape(-1, self._columns)
+    def finish(self) -> Points:
+        self._points.resize((self._rows, self._points.shape[1]), refcheck=False)
+        return self._points
 
 
 def missing_numbers(missing: str | None) -> list[float]:
@@ -104,8 +105,7 @@ def complete_rows(points: Points, notes: Sequence[str], missing: str | None = No
         if not present.all():
             gaps += len(block) - present.sum(axis=0)
             block = block[present.all(axis=1)]
-        if kept < start or len(block) < step:
-            points[kept : kept + len(block)] = block
+        points[kept : kept + len(block)] = block  # numpy skips a copy onto itself.
         kept += len(block)
     if kept == len(points):
         return Loaded(points, list(notes))

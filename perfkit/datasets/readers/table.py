@@ -7,7 +7,6 @@ whenever pandas might see it otherwise.
 import io
 import math
 import re
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -17,29 +16,35 @@ from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import looks_numeric
 from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows
 from perfkit.datasets.readers.layout import Layout, detect_layout
-from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed, require_memory
+from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed
 from perfkit.datasets.readers.source import Source
-from perfkit.datasets.readers.text import Line, Sample, blocks
+from perfkit.datasets.readers.text import Block, Line, Sample, blocks
 from perfkit.errors import PerfkitError
 
 _TOTALS = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)
 _IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)", re.I)
-_COMMENT = re.compile(r"\n\s*(?:[#%]|//)")
+_COMMENT = re.compile(rb"\n\s*(?:[#%]|//)")
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 19, 1 << 26
-_BLOCKS = 16  # Each costs a call to pandas, and a few times its size in memory.
+_ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column as on 400 of its cells.
 
 
 def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
-    layout = detect_layout(sample, options)
-    require_memory(sample.estimated_rows(source), len(layout.columns))
-    parser, rows = _Parser(layout, options), GrowingRows(len(layout.columns))
-    size = min(max(source.stored_bytes // _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK)
-    for block in blocks(source, options, size, layout.first_line):
-        values = parser.quickly(block.text)
+    layout, expected_rows = detect_layout(sample, options), sample.estimated_rows(source)
+    parser, rows = _Parser(layout, options), GrowingRows(expected_rows, len(layout.columns))
+    for block in blocks(source, options, _block_size(sample, layout, expected_rows), layout.first_line):
+        values = parser.quickly(block)
         rows.append(parser.carefully(block) if values is None else values)
     parser.refuse_a_total(block)
-    points, notes = parser.numeric_columns(rows.points())
+    points, notes = parser.numeric_columns(rows.finish())
     return complete_rows(points, [*layout.notes, *notes], options.missing)
+
+
+def _block_size(sample: Sample, layout: Layout, expected_rows: int) -> int:
+    """In bytes: enough for a call to pandas to pay, while taking no more memory than the array."""
+    line = len(sample.lines[-1].text)
+    parsing_bytes_per_row = 4 * line + 32 * layout.width
+    affordable_rows = expected_rows * 8 * len(layout.columns) // parsing_bytes_per_row
+    return min(max(line * min(_ROWS_WORTH_A_CALL, affordable_rows), _SHORTEST_BLOCK), _LONGEST_BLOCK)
 
 
 class _Parser:
@@ -49,43 +54,53 @@ class _Parser:
         self._texts: Counter[int] = Counter()
         self._first_text: dict[int, Line] = {}
         self._lines_without_numbers: list[int] = []
+        # Looking for missing values slows pandas, so it starts at the first block that needs it.
+        self._expects_gaps = layout.delimiter == WHITESPACE
         mark = re.escape(layout.delimiter)
         self._empty_or_footnote = re.compile(rf'^(?=.)(?:"[^"]*"|[^{mark}\n]*)[{mark}" \t]*$', re.M)
 
-    def quickly(self, text: str) -> Points | None:
+    def quickly(self, block: Block) -> Points | None:
+        data = block.data
+        if b"\0" in data or (any(mark in data for mark in b"#%/") and _COMMENT.search(b"\n" + data)):
+            return None
+        values = self._by_pandas(data)
+        if values is None and not self._expects_gaps:
+            self._expects_gaps = True
+            values = self._by_pandas(data)
+        if values is None:
+            return None
+        no_numbers = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
+        return None if no_numbers and self._empty_or_footnote.search(block.text) else values
+
+    def _by_pandas(self, data: bytes) -> Points | None:
         import pandas as pd  # Workers and the other readers do without it.
 
         layout, spaced = self._layout, self._layout.delimiter == WHITESPACE
-        if "\0" in text or (any(mark in text for mark in "#%/") and _COMMENT.search("\n" + text)):
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if spaced else layout.delimiter,
+                header=None,
+                decimal=layout.notation.decimal,
+                na_filter=self._expects_gaps,
+                na_values=["", "?", "NA", "NaN", "nan"],
+                keep_default_na=False,
+                skipinitialspace=b'"' in data,
+                encoding_errors="replace",
+                low_memory=False,
+            )
+        except (ValueError, OverflowError):
             return None
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                frame = pd.read_csv(
-                    io.BytesIO(text.encode()),
-                    sep=r"\s+" if spaced else layout.delimiter,
-                    header=None,
-                    decimal=layout.notation.decimal,
-                    na_values=["", "?", "NA", "NaN", "nan"],
-                    keep_default_na=False,
-                    skipinitialspace='"' in text,
-                    low_memory=False,
-                )
-            except (ValueError, OverflowError):
-                return None
         kinds = [dtype.kind for dtype in frame.dtypes]
         if len(kinds) != layout.width or any(kinds[column] not in "if" for column in layout.columns):
             return None
         if spaced and frame[layout.width - 1].isna().any():  # A short row, whose cells may have shifted.
             return None
         wanted = frame if layout.columns == list(range(layout.width)) else frame[layout.columns]
-        values: Points = wanted.to_numpy(np.float64)
-        no_numbers = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
-        return None if no_numbers and self._empty_or_footnote.search(text) else values
+        return wanted.to_numpy(np.float64)
 
-    def carefully(self, block: Line) -> Points:
-        lines = (Line(*line) for line in enumerate(block.text.split("\n"), block.number))
-        rows = (self._values(row) for row in split_rows(lines, self._layout.delimiter))
+    def carefully(self, block: Block) -> Points:
+        rows = (self._values(row) for row in split_rows(block.lines(), self._layout.delimiter))
         values = np.fromiter((value for row in rows for value in row), np.float64)
         return values.reshape(-1, len(self._layout.columns))
 
@@ -119,12 +134,12 @@ class _Parser:
             values.append(math.nan if value is None else value)
         return values
 
-    def refuse_a_total(self, last_block: Line) -> None:
+    def refuse_a_total(self, last_block: Block) -> None:
         """Under a column of labels, a spreadsheet's row of sums would pass for a point."""
         above, _, text = last_block.text.rstrip(f"\n {self._layout.delimiter}").rpartition("\n")
         label = text.split(self._layout.delimiter)[0].strip('" ')
         if 0 in self._layout.text_columns and _TOTALS.fullmatch(label) and label not in above:
-            number = last_block.number + above.count("\n") + bool(above)
+            number = last_block.first_line + above.count("\n") + bool(above)
             raise PerfkitError(
                 f"line {number} is labelled {label!r}, so it may be a total; "
                 f"give --skip-lines {number}, or --columns to keep it"

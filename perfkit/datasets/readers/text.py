@@ -2,9 +2,12 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.source import Source
@@ -17,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+LONGEST_CELL_LINES = 1000
 _SNIFFED_BYTES = 65_536
 _LONGEST_LINE = 64 << 20
 
@@ -24,6 +28,20 @@ _LONGEST_LINE = 64 << 20
 class Line(NamedTuple):
     number: int
     text: str
+
+
+class Block(NamedTuple):
+    """Whole lines in UTF-8, which pandas can take without decoding."""
+
+    first_line: int
+    data: bytes
+
+    @property
+    def text(self) -> str:
+        return self.data.decode(errors="replace")  # Stray bytes can garble names and labels, never a number.
+
+    def lines(self) -> Iterator[Line]:
+        return (Line(*line) for line in enumerate(self.text.split("\n"), self.first_line))
 
 
 class Sample(NamedTuple):
@@ -41,8 +59,8 @@ class Sample(NamedTuple):
 def first_lines(source: Source, options: ReadOptions) -> Sample:
     lines = []
     numeric_lines = numeric_characters = 0
-    for first, block in blocks(source, options, 4096):
-        for number, text in enumerate(block.split("\n"), first):
+    for block in blocks(source, options, 4096):
+        for number, text in block.lines():
             if "\0" in text.strip("\0") and number < 3:
                 raise PerfkitError(
                     "is neither text, .npy, .npz nor IDX; convert it, or give --encoding if it is text"
@@ -69,42 +87,55 @@ def is_comment(text: str) -> bool:
     return text.startswith(("#", "%", "//")) and not text.startswith(errors)
 
 
-def blocks(source: Source, options: ReadOptions, size: int, start: int = 1) -> Iterator[Line]:
-    """From line `start` on, about `size` characters at a time. --skip-lines are left blank."""
-    skipped = options.skipped_lines()
-    with _opened(source, options.encoding) as text:
-        for _ in range(1, start):
-            text.readline()
-        number = start
-        while block := text.read(size):
-            block += text.readline(_LONGEST_LINE)
-            # A quoted cell can hold line ends. A stray quote is for the parser to report.
-            for _ in range(1000 if '"' in block and block.count('"') % 2 else 0):
-                block += (line := text.readline(_LONGEST_LINE))
-                if line.count('"') % 2:
-                    break
-            if len(block) >= size + _LONGEST_LINE:
-                raise PerfkitError(f"has a line of over {_LONGEST_LINE >> 20} MiB; write a line per point")
-            end = number + block.count("\n")
+def blocks(source: Source, options: ReadOptions, size: int, start: int = 1) -> Iterator[Block]:
+    """From line `start` on, about `size` bytes at a time. --skip-lines are left blank."""
+    skipped, number = options.skipped_lines(), 1
+    with _opened(source, options.encoding) as stream:
+        while data := _whole_lines(stream, size):
+            end = number + _occurrences(b"\n", data)
             if any(span.start <= end and span.stop > number for span in skipped):
-                numbered = enumerate(block.split("\n"), number)
-                block = "\n".join(
-                    "" if any(at in span for span in skipped) else line for at, line in numbered
-                )
-            yield Line(number, block)
+                lines = enumerate(data.split(b"\n"), number)
+                data = b"\n".join(b"" if any(at in span for span in skipped) else line for at, line in lines)
+            if end >= start:
+                yield Block(max(number, start), data.split(b"\n", max(0, start - number))[-1])
             number = end
 
 
+def _whole_lines(stream: IO[Any], size: int) -> bytes:
+    parts = [_encoded(stream.read(size)), _encoded(stream.readline(_LONGEST_LINE))]
+    if len(parts[1]) >= _LONGEST_LINE:
+        raise PerfkitError(f"has a line of over {_LONGEST_LINE >> 20} MiB; write a line per point")
+    # A quoted cell can hold line ends. A stray quote is for the parser to report.
+    if sum(_occurrences(b'"', part) for part in parts if b'"' in part) % 2:
+        for _ in range(LONGEST_CELL_LINES):
+            parts.append(_encoded(stream.readline(_LONGEST_LINE)))
+            if parts[-1].count(b'"') % 2:
+                break
+    data = b"".join(parts)
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _encoded(part: bytes | str) -> bytes:
+    return part if isinstance(part, bytes) else part.encode(errors="replace")
+
+
+def _occurrences(byte: bytes, data: bytes) -> int:
+    """As bytes.count, which alone would take a tenth of the time of loading a table."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
+
+
 @contextmanager
-def _opened(source: Source, encoding: str | None) -> Iterator[io.TextIOWrapper]:
+def _opened(source: Source, given: str | None) -> Iterator[IO[Any]]:
+    """As bytes where those are UTF-8 with lines that end in LF or CRLF, else as text."""
     with source.open() as stream:
         start = stream.read(_SNIFFED_BYTES)
         mark = next((mark for mark, _ in _MARKS if start.startswith(mark)), b"")
         stream.seek(len(mark))
-        # A wrong code page can garble names and labels, never a number.
-        with io.TextIOWrapper(
-            stream, encoding if encoding and not mark else _encoding_of(start), "replace"
-        ) as text:
+        encoding = given if given and not mark else _encoding_of(start)
+        if encoding == "utf-8" and not re.search(rb"\r[^\n]", start):
+            yield stream
+            return
+        with io.TextIOWrapper(stream, encoding, "replace") as text:
             try:
                 yield text
             except UnicodeError as error:

@@ -14,10 +14,10 @@ _USER = re.compile(r"\|user" + "".join(rf" {feature}:([0-9]+\.[0-9]+)" for featu
 
 
 def read_webscope(source: Source) -> Loaded:
-    rows = GrowingRows(_USER.groups)
-    for _, block in blocks(source, ReadOptions(), 1 << 22):
-        users = _USER.findall(block)
-        visits = sum(1 for line in block.split("\n") if line.strip())
-        rows.append(np.array(users, dtype=np.float64))
+    rows = GrowingRows(0, _USER.groups)
+    for block in blocks(source, ReadOptions(), 1 << 22):
+        users = _USER.findall(block.text)
+        visits = sum(1 for line in block.data.split(b"\n") if line.strip())
+        rows.append(np.array(users, dtype=np.float64).reshape(-1, _USER.groups))
         rows.append(np.full((max(0, visits - len(users)), _USER.groups), np.nan))
-    return complete_rows(rows.points(), [])
+    return complete_rows(rows.finish(), [])
