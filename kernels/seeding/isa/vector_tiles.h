@@ -32,7 +32,7 @@ VECTOR_INLINE void frame_tile_of(int64_t d, bool is_float, const pk_rows *rows, 
     const double *origin = frame->origin, scale = frame->scale;
     for (int lane = 0; lane < PK_TILE; lane += LANES)
         for (int64_t axis = 0; axis < d; axis++) {
-            doubles column;
+            doubles column = {0};
             prefetch_ahead(data, is_float, (first + lane) * d + axis * LANES, LANES);
             UNROLLED for (int row = 0; row < LANES; row++) column[row] =
                 pk_coordinate(data, is_float, (first + lane + row) * d + axis);

@@ -1,0 +1,52 @@
+"""Time and extra memory of `fast` at ten times 3DR's size, and on the narrowest input there is.
+
+python -m experiments.benchmarks.seeding_scale
+"""
+
+import multiprocessing
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import perfkit
+from perfkit.datasets.synthetic import synthetic_roads
+
+MOST_EXTRA_MEMORY = 1.5
+CASES = [
+    (3, "float64", 32),
+    (3, "float64", 256),
+    (3, "float64", 4096),
+    (3, "float32", 4096),
+    (1, "float32", 4096),
+]
+
+
+def resident_bytes(field: str) -> int:
+    (kibibytes,) = re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())
+    return 1024 * int(kibibytes)
+
+
+def measure(points: np.ndarray, k: int) -> str:
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+    before, start = resident_bytes("VmRSS"), time.perf_counter()
+    perfkit.kmeans_plusplus(points, k, random_state=0)
+    seconds, extra = time.perf_counter() - start, resident_bytes("VmHWM") - before
+    return (
+        f"{len(points):,} x {points.shape[1]} {points.dtype}, k={k}: {1000 * seconds:.0f} ms, extra memory "
+        f"{extra / 1e6:.1f} MB = {extra / points.nbytes:.2f}x the input (target {MOST_EXTRA_MEMORY}x)"
+    )
+
+
+def main() -> None:
+    roads = np.vstack([synthetic_roads(seed) for seed in range(10)])
+    for columns, dtype, k in CASES:
+        # A fresh process each time: memory that an earlier case freed would be reused unseen.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            print(pool.submit(measure, np.ascontiguousarray(roads[:, :columns], dtype), k).result())
+
+
+if __name__ == "__main__":
+    main()
