@@ -54,7 +54,7 @@ def main() -> int:
     roads = perfkit.load_points("3DR-synthetic")
 
     def sample(count: int) -> np.ndarray:
-        return roads[np.linspace(0, len(roads) - 1, count).astype(int)]
+        return np.take(roads, np.linspace(0, len(roads) - 1, count).astype(int), axis=0)
 
     with tempfile.TemporaryDirectory() as scratch:
         runs = [sweep(Path(scratch, str(run)), sample(args.points), args.repeats) for run in range(args.runs)]

@@ -127,7 +127,8 @@ def _damaged(path: Path, flaw: str) -> PerfkitError:
 
 def _flaw(value: Any, shape: Any, where: str = "") -> str | None:
     """Where `value` departs from `shape`: a type, [the shape of each item] or {key: shape}."""
-    if not isinstance(value, shape if isinstance(shape, type) else type(shape)):
+    wanted: Any = shape if isinstance(shape, type) else type(shape)
+    if not isinstance(value, wanted):
         return f"{where or 'its content'} is missing or of the wrong type"
     if isinstance(shape, dict):
         flaws = (_flaw(value.get(key), part, f"{where}.{key}".lstrip(".")) for key, part in shape.items())
