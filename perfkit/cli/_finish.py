@@ -19,7 +19,9 @@ def finish(folder: Path, with_model: bool) -> None:
     from perfkit.report.closing import closing_tables, lacking
     from perfkit.report.drawing import write_files
     from perfkit.report.folder import read_results
+    from perfkit.study import portray_datasets
 
+    portray_datasets(folder, say)
     found = read_results(folder)
     for table in closing_tables(found):
         print()

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, ScaledTranslation
 
@@ -39,7 +41,7 @@ class Canvas:
         self._inches = Affine2D().scale(1, -1) + self._figure.dpi_scale_trans + top_left
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
         self._polygons: list[tuple[Sequence[Point], str]] = []
-        self._strokes: list[tuple[Sequence[Point], str]] = []
+        self._strokes: dict[str, list[Point]] = defaultdict(list)
         self._glyphs: dict[tuple[str, bool], list[tuple[Point, str]]] = defaultdict(list)
 
     def text(self, x: float, middle: float, line: str, size: float, **style: Any) -> None:
@@ -72,7 +74,7 @@ class Canvas:
         self.polygon([(x, y), (x + width, y), (x + width, y + height), (x, y + height)], colour)
 
     def faint_stroke(self, ends: Sequence[Point], colour: str) -> None:
-        self._strokes.append((ends, colour))
+        self._strokes[colour] += ends
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
         axes = self._figure.add_axes((0, 0, 1, 1))
@@ -87,9 +89,9 @@ class Canvas:
         if self._polygons:
             shapes, fills = zip(*self._polygons, strict=True)
             figure.add_artist(PolyCollection(shapes, facecolors=fills, lw=0, transform=self._inches))
-        if self._strokes:
-            ends, inks = zip(*self._strokes, strict=True)
-            figure.add_artist(LineCollection(ends, colors=inks, lw=0.4, alpha=0.33, transform=self._inches))
+        for ink, ends in self._strokes.items():
+            path = Path(ends, [Path.MOVETO, Path.LINETO] * (len(ends) // 2))
+            figure.add_artist(PathPatch(path, fill=False, ec=ink, lw=0.4, alpha=0.33, transform=self._inches))
         for (character, italic), uses in self._glyphs.items():
             figure.add_artist(self._stamps(character, italic, uses))
         return figure

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from perfkit.report.captions import data_line
-from perfkit.report.findings import BASELINE
+from perfkit.report.captions import TIMES, data_line
 from perfkit.report.folder import Results
 from perfkit.report.looks import PAPER_METRICS, name_of, spell
 from perfkit.report.marks import mark_of
 from perfkit.report.numbers import counted, figures, span
 from perfkit.report.sheet import MEASURED, Entry, distinct
+from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.results import Cell
 
 _COLUMNS = {
@@ -69,24 +69,24 @@ def _corners(results: Results, dataset: str) -> Table:
 
 
 def _speedup_table(results: Results) -> Table:
-    def ratio(above: float | None, below: float | None, unit: str, scale: float = 1) -> str:
-        return f"{figures(scale * above / below)}{unit}" if above is not None and below else _MISSING
-
-    def value(time: Entry, algorithm: str, metric: str) -> float | None:
-        if algorithm not in results.algorithms:
-            return None
-        return results.at(time.dataset, algorithm, time.k, time.jobs, metric).value
-
+    ratios = {
+        (Cell(one.dataset, one.algorithm, one.k, one.jobs), one.measure): figures(one.value)
+        for one in study_ratios(results.run)
+        if one.baseline == BASELINE
+    }
+    units = {"speedup": TIMES, "examined_pct": " %", "distances_pct": " %"}
     rows, entries = [], []
     for dataset in results.datasets:
         ks = [entry.k for entry, _ in results.known("seconds", dataset)]
         for algorithm in results.algorithms if ks else ():
             time = results.at(dataset, algorithm, max(ks), results.jobs[0], "seconds")
-            gain = ratio(value(time, BASELINE, "seconds"), time.value, "\N{MULTIPLICATION SIGN}")
-            share = ratio(value(time, algorithm, "distances"), value(time, BASELINE, "distances"), " %", 100)
-            rows.append([dataset, algorithm, str(time.k), _cell(time), gain, share])
+            shares = [
+                ratios[time.cell, m] + unit if (time.cell, m) in ratios else _MISSING
+                for m, unit in units.items()
+            ]
+            rows.append([dataset, algorithm, str(time.k), _cell(time), *shares])
             entries.append([time])
-    headers = ["data set", "algorithm", "k", "time", "speed-up", "distances"]
+    headers = ["data set", "algorithm", "k", "time", "speed-up", "examined", "distances"]
     return _with_flags(Table(f"Measured at the largest k, against {BASELINE}", headers, rows), entries)
 
 

@@ -12,6 +12,7 @@ from perfkit.report.folder import Folder, Results, read_results
 from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
 from perfkit.report.looks import PAPER_METRICS
 from perfkit.report.page import render_page
+from perfkit.report.speedup import write_figures
 from perfkit.report.style import save, write_whole
 
 
@@ -40,8 +41,6 @@ def write_report(folder: Folder) -> list[Path]:
 def write_files(results: Results) -> list[Path]:
     folder = results.folder
     if results.is_speedup:
-        from perfkit.report.speedup import write_figures
-
         written = attached = write_figures(folder)
     else:
         written, attached = _write_heatmaps(results, folder), []

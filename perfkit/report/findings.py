@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from perfkit.report.captions import TIMES
+from perfkit.report.captions import TIMES, unbroken
 from perfkit.report.folder import Results
 from perfkit.report.looks import differs_from_one, spell, spell_interval
 from perfkit.report.marks import HATCHED
 from perfkit.report.numbers import counted, figures
 from perfkit.report.sheet import MEASURED, Entry
+from perfkit.report.speedup.ratios import BASELINE, Ratio, study_ratios
 
-BASELINE = "standard"
 TAKE_OFF_POINTS = 5.0
 _MOST_NAMED = 3
 
@@ -34,7 +34,11 @@ def findings_of(results: Results, dataset: str) -> list[Finding]:
 
 
 def speedup_findings(results: Results) -> list[Finding]:
-    found = [_gain(results, algorithm) for algorithm in results.algorithms if algorithm != BASELINE]
+    gains: dict[str, list[Ratio]] = {}
+    for ratio in study_ratios(results.run):
+        if (ratio.measure, ratio.baseline, ratio.jobs) == ("speedup", BASELINE, results.jobs[0]):
+            gains.setdefault(ratio.algorithm, []).append(ratio)
+    found = [_gain(algorithm, of_algorithm) for algorithm, of_algorithm in gains.items()]
     return [finding for finding in (*found, _stability(results, None)) if finding]
 
 
@@ -91,16 +95,16 @@ def _llc_take_off(results: Results, dataset: str) -> Finding | None:
             series, onset = min(rising, key=lambda one: (one[1].jobs, one[0][0][1] - one[0][-1][1]))
             (first, start), (last, end) = series[0], series[-1]
             onsets.append(onset.jobs)
-            told.append(
-                f"{algorithm} from {onset.jobs} jobs, at k = {onset.k} "
-                f"({figures(start)} % with {first.jobs}, {figures(end)} % with {last.jobs})"
+            rates = unbroken(f"{figures(start)} % with {first.jobs}, ") + unbroken(
+                f"{figures(end)} % with {last.jobs}"
             )
+            told.append(f"{algorithm}: from {onset.jobs} jobs at k = {onset.k}; {rates}.")
     source = results.sources("llc_miss_pct", dataset)
     rule = f"{TAKE_OFF_POINTS:g} points above its rate with the fewest jobs"
     if not onsets:
         most = max(series[-1][0].jobs for series in compared)
         return Finding("LLC misses take off", "nowhere", f"Up to {most} jobs, no cell stays {rule}.", source)
-    text = f"Where a cell first stays {rule}: {'; '.join(told)}."
+    text = "\n".join([f"Where a cell first stays {rule}.", *told])
     return Finding("LLC misses take off", f"at {min(onsets)} jobs", text, source)
 
 
@@ -139,19 +143,14 @@ def _stability(results: Results, dataset: str | None) -> Finding | None:
     return Finding("Unstable cells", f"{len(unstable)} of {len(judged)}", text)
 
 
-def _gain(results: Results, algorithm: str) -> Finding | None:
-    if BASELINE not in results.algorithms:
-        return None
-    gains: dict[int, list[tuple[float, str]]] = {}
-    for entry, seconds in results.known("seconds"):
-        baseline = results.at(entry.dataset, BASELINE, entry.k, entry.jobs, "seconds").value
-        if entry.algorithm == algorithm and entry.jobs == results.jobs[0] and baseline and seconds:
-            gains.setdefault(entry.k, []).append((baseline / seconds, entry.dataset))
-    if not gains:
-        return None
-    k = max(gains)
-    (least, worst), (most, best) = min(gains[k]), max(gains[k])
-    text = f"Over {BASELINE}, at k = {k} on {best}."
-    if len(gains[k]) > 1:
-        text += f" The least of {len(gains[k])} data sets at that k is {figures(least)}{TIMES}, on {worst}."
-    return Finding(f"Best speed-up of {algorithm}", f"{figures(most)}{TIMES}", text)
+def _gain(algorithm: str, gains: list[Ratio]) -> Finding:
+    k = max(gain.k for gain in gains)
+    ranked = sorted((gain for gain in gains if gain.k == k), key=lambda gain: gain.value)
+    worst, best = ranked[0], ranked[-1]
+    text = f"Over {BASELINE}, at k = {k} on {best.dataset}"
+    if best.ci_low is not None and best.ci_high is not None:
+        text += f" (95 % interval {figures(best.ci_low)} to {figures(best.ci_high)})"
+    if worst is not best:
+        text += f". The least of {len(ranked)} data sets at that k is {figures(worst.value)}{TIMES}, on {worst.dataset}"
+    flagged = f" Flagged: {', '.join(best.flags.split())}." if best.flags else ""
+    return Finding(f"Best speed-up of {algorithm}", f"{figures(best.value)}{TIMES}", f"{text}.{flagged}")

@@ -16,7 +16,7 @@ def figures(value: float, significant: int = 3) -> str:
 
 def short(value: float) -> str:
     """A value for a heatmap cell: one figure fewer below 1, so that cells stay narrow."""
-    return figures(value, 3 if abs(value) >= 0.995 else 2)
+    return figures(value, 3 if abs(value) >= 0.9995 else 2)
 
 
 def rate(value: float) -> str:

@@ -51,13 +51,15 @@ def _fitting(word: str, inches: float, size: float, bold: bool) -> int:
 
 
 def wrap(text: str, inches: float, size: float, bold: bool = False) -> list[str]:
-    """Break text into lines no wider than `inches`: at a space, else after a slash, else anywhere."""
+    """Break text into lines no wider than `inches`: at a space, else after punctuation, else anywhere."""
     lines = []
     rest = text.replace("\n", " ").strip()
     while rest:
         end = _fitting(rest, inches, size, bold)
         if end < len(rest):
-            end = rest.rfind(" ", 0, end + 1) + 1 or rest.rfind("/", 1, end) + 1 or end
+            end = (
+                rest.rfind(" ", 0, end + 1) + 1 or max(rest.rfind(mark, 1, end) for mark in "/:.+") + 1 or end
+            )
         lines.append(rest[:end].rstrip())
         rest = rest[end:].lstrip()
     return lines
