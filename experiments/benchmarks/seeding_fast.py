@@ -1,6 +1,6 @@
 """`fast` against the faster of oneDAL and faiss. Needs the `peers` extra and PERFKIT_TEST_DATA.
 
-python -m experiments.benchmarks.seeding_fast [--sets MGT,CRP] [--generated] [--peers-only] [--append FILE.json]
+python -m experiments.benchmarks.seeding_fast [--sets MGT,CRP] [--generated] [--append FILE.json]
 
 Each peer gets the type that suits it best, converted beforehand. `fast` is timed on both types.
 """
@@ -32,7 +32,7 @@ OTHERS: dict[str, tuple[Contender, str]] = {
 }
 READ: dict[str, tuple[Contender, str]] = {"one read": (contenders.plain_read, "f8")}
 
-# Shapes that the real sets lack, and that no constant of `fast` was chosen on.
+# Kinds of data that the real sets lack: no structure at all, tight clusters, heavy tails.
 GENERATED: dict[str, Callable[[np.random.Generator], Points]] = {
     "uniform-2": lambda rng: rng.random((200_000, 2)),
     "gaussian-16": lambda rng: rng.normal(size=(60_000, 16)),

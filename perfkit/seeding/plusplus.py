@@ -71,7 +71,7 @@ def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> NDArray[np.floatin
     if matrix.dtype.itemsize > 4 and matrix.dtype != np.float64:
         return _rescaled(matrix)
     narrow = reads_float32 and np.can_cast(matrix.dtype, np.float32)
-    return np.require(matrix, np.float32 if narrow else np.float64, "CA")
+    return np.require(matrix, np.float32 if narrow else np.float64, ["C", "A"])
 
 
 def _rescaled(matrix: NDArray[Any]) -> NDArray[np.float64]:

@@ -73,7 +73,18 @@ def test_every_real_type_is_taken(picks, dtype):
         10.0 ** np.arange(-120, 130, 5),
         2**62 + np.arange(50),
     ],
-    ids="offset twins32 huge32 tiny32 huge largest tiny denormal all-scales int64".split(),
+    ids=[
+        "offset",
+        "twins32",
+        "huge32",
+        "tiny32",
+        "huge",
+        "largest",
+        "tiny",
+        "denormal",
+        "all-scales",
+        "int64",
+    ],
 )
 def test_fifty_distinct_values_all_come_before_any_repeat(picks, values):
     chosen = picks(np.tile(values, 3)[:, None], 50)
