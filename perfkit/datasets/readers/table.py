@@ -69,7 +69,7 @@ class _Parser:
             values = self._by_pandas(data)
         if values is None:
             return None
-        no_numbers = np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
+        no_numbers = self._expects_gaps and np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
         return None if no_numbers and self._empty_or_footnote.search(block.text) else values
 
     def _by_pandas(self, data: bytes) -> Points | None:
@@ -83,7 +83,7 @@ class _Parser:
                 header=None,
                 decimal=layout.notation.decimal,
                 na_filter=self._expects_gaps,
-                na_values=["", "?", "NA", "NaN", "nan"],
+                na_values=["", "?", "NA", "NaN", "nan"] if self._expects_gaps else None,
                 keep_default_na=False,
                 skipinitialspace=b'"' in data,
                 encoding_errors="replace",
@@ -91,13 +91,13 @@ class _Parser:
             )
         except (ValueError, OverflowError):
             return None
-        kinds = [dtype.kind for dtype in frame.dtypes]
-        if len(kinds) != layout.width or any(kinds[column] not in "if" for column in layout.columns):
+        if frame.shape[1] != layout.width:
             return None
         if spaced and frame[layout.width - 1].isna().any():  # A short row, whose cells may have shifted.
             return None
         wanted = frame if layout.columns == list(range(layout.width)) else frame[layout.columns]
-        return wanted.to_numpy(np.float64)
+        values: Points = wanted.to_numpy()
+        return values if values.dtype.kind in "if" else None
 
     def carefully(self, block: Block) -> Points:
         rows = (self._values(row) for row in split_rows(block.lines(), self._layout.delimiter))
