@@ -1,0 +1,94 @@
+"""The batch scripts of a submission."""
+
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from perfkit.concurrency import Plan
+from perfkit.datasets.cache import data_folder
+from perfkit.errors import PerfkitError
+from perfkit.slurm.records import SLURM_FOLDER
+from perfkit.slurm.request import Request
+
+
+@dataclass(frozen=True)
+class Script:
+    options: tuple[str, ...]
+    lines: tuple[str, ...]
+    shards: tuple[int, ...] = ()
+
+    def text(self) -> str:
+        directives = [f"#SBATCH {_directive(option)}" for option in self.options]
+        return "\n".join(["#!/bin/bash", *directives, "", "set -euo pipefail", *self.lines, ""])
+
+
+@dataclass(frozen=True)
+class ScriptWriter:
+    plan: Plan
+    plan_flags: Sequence[str]
+    request: Request
+    folder: Path
+    total: int
+
+    def array(self, shards: Sequence[int], node: str | None) -> Script:
+        """Tasks always count from 0 and look their shard up, since MaxArraySize caps the index."""
+        throttle = f"%{self.request.throttle}" if self.request.throttle else ""
+        options = (
+            f"--job-name=perfkit-{self.plan.study}",
+            f"--array=0-{len(shards) - 1}{throttle}",
+            *([f"--nodelist={node}"] if node else []),
+            *([] if self.plan.oversubscribe else [f"--mincpus={max(self.plan.jobs)}"]),
+            *self._common_options("%A_%a"),
+        )
+        lines = (
+            *_surroundings(),
+            f"shards=({' '.join(map(str, shards))})",
+            f"exec {_perfkit(self.plan.study)} \\",
+            f"    {shlex.join(self.plan_flags)} \\",
+            f"    --out {shlex.quote(str(self.folder.absolute()))} \\",
+            f'    --shard "${{shards[$SLURM_ARRAY_TASK_ID]}}/{self.total}"',
+        )
+        return Script(options, lines, tuple(shards))
+
+    def merge(self) -> Script:
+        report = _perfkit("report", str(self.folder.absolute()), "--model")
+        options = ("--job-name=perfkit-report", *self._common_options("%j"))
+        return Script(options, (*_surroundings(), f"exec {report}"))
+
+    def _common_options(self, log_name: str) -> list[str]:
+        logs = str(self.folder.absolute() / SLURM_FOLDER)
+        if "\\" in logs or not logs.isprintable():
+            raise PerfkitError(
+                f"SLURM cannot write logs under {logs!r}; give --out a path without backslashes "
+                "or control characters"
+            )
+        return [
+            "--nodes=1",
+            "--exclusive",
+            f"--output={logs.replace('%', '%%')}/{log_name}.log",
+            "--open-mode=append",  # A requeued task keeps its earlier log.
+            *self.request.sbatch_options(),
+        ]
+
+
+def _surroundings() -> list[str]:
+    return [
+        f"cd {shlex.quote(str(Path.cwd()))}",
+        f"export PERFKIT_DATA={shlex.quote(str(data_folder()))} PERFKIT_OFFLINE=1",
+    ]
+
+
+def _perfkit(*arguments: str) -> str:
+    return shlex.join([sys.executable, "-m", "perfkit", *arguments])
+
+
+def _directive(option: str) -> str:
+    """sbatch splits directives itself: it knows quotes and backslashes, and ends the line at a bare #."""
+    name, _, value = option.partition("=")
+    if not re.search(r"""[\s'"#\\]""", value):
+        return option
+    escaped = re.sub(r'(["\\])', r"\\\1", value)
+    return f'{name}="{escaped}"'

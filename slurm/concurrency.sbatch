@@ -1,0 +1,24 @@
+#!/bin/bash
+# The paper's concurrency study, as an array of whole-node tasks. From the root of a checkout:
+#
+#     perfkit datasets get 3DR           # first, as compute nodes are often offline
+#     sbatch slurm/concurrency.sbatch    # again later, to measure only what is missing
+#
+# Flags after the script's name go to `perfkit concurrency`; DATASET and OUT replace the defaults below.
+#
+#SBATCH --job-name=perfkit-concurrency
+#SBATCH --array=0-3
+#SBATCH --nodes=1
+#SBATCH --exclusive
+#SBATCH --mem=0
+#SBATCH --time=1:00:00
+#SBATCH --open-mode=append
+
+set -euo pipefail
+dataset=${DATASET:-3DR}
+out=${OUT:-results/concurrency}
+source slurm/task.sh
+
+# --strict: a stand-in data set, too few cores or a missing counter is an error.
+exec python3 -m perfkit concurrency --dataset "$dataset" --jobs 1..10 --strict \
+    --out "$out" --shard "$shard" "$@"

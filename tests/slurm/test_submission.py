@@ -1,0 +1,137 @@
+"""Submitting where SLURM is absent or broken. PATH holds only the commands that each test writes."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from perfkit.cli import main
+from tests.slurm.shown import shard_states
+
+
+@pytest.fixture(autouse=True)
+def install(tmp_path, monkeypatch):
+    (tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+
+    def write(name, body):
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+
+    return write
+
+
+@pytest.fixture
+def submit(points, capsys):
+    def run(*flags, dataset=points):
+        plan = ["--dataset", dataset, "--jobs", "1", "--k", "4..32", "--repeats", "1", "--counters", "none"]
+        status = main(["slurm", "submit", *plan, "--out", "out", *flags])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_a_dry_run_needs_no_slurm_writes_nothing_and_prints_a_script_that_measures_its_shard(submit):
+    status, scripts, _ = submit("--dry-run", "--tasks", "12")
+    assert status == 0
+    assert "#SBATCH --exclusive\n" in scripts and "#SBATCH --array=0-11\n" in scripts
+    assert not Path("out").exists()
+    task = os.environ | {"SLURM_ARRAY_TASK_ID": "7"}
+    subprocess.run(["/bin/bash", "-c", scripts], env=task, check=True, cwd="/")
+    assert [path.name.split(".")[0] for path in Path("out").rglob("*.jsonl")] == ["shard-7-of-12"]
+
+
+def test_the_array_is_no_larger_than_saves_time(submit):
+    assert "--array=0-1\n" in submit("--dry-run", "--algorithms", "standard", "--k", "32..256")[1]
+    assert "--array=0-11\n" in submit("--dry-run", "--tasks", "5000")[1]
+
+
+@pytest.mark.parametrize("limits", ["MaxArraySize = 5", "MaxArraySize = 1001 max_array_tasks=5"])
+def test_arrays_keep_to_the_sites_limits(submit, install, limits):
+    install("scontrol", f"echo {limits}")
+    scripts = submit("--dry-run", "--tasks", "12")[1]
+    listed = [line for line in scripts.splitlines() if line.startswith("shards=")]
+    assert listed == ["shards=(0 1 2 3 4)", "shards=(5 6 7 8 9)", "shards=(10 11)"]
+
+
+def test_a_request_for_memory_replaces_the_one_for_all_of_it(submit):
+    assert "--mem=0" in submit("--dry-run")[1]
+    assert "--mem=0" not in submit("--dry-run", "--sbatch=--mem-per-cpu=2G")[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ([], "sbatch was not found"),
+        (["--tasks", "0"], "give 1 or more"),
+        (["--throttle", "-1"], "give 1 or more"),
+        (["--partition", "a\nb"], "no sbatch option"),
+        (["--sbatch", "qos"], "no sbatch option"),
+        (["--sbatch=--array=1-5"], "leave it out"),
+        (["--out", "back\\slash"], "without backslashes"),
+        (["--k", "501"], "500"),
+        (["--command", "no-such-program"], "no program"),
+    ],
+)
+def test_bad_requests_are_refused_in_one_line(submit, flags, cause):
+    status, _, said = submit(*flags)
+    assert status == 2
+    assert cause in said and len(said.splitlines()) == 1
+
+
+def test_a_stand_in_is_refused_before_anything_is_written(submit):
+    status, _, said = submit(dataset="3DR")
+    assert status == 2 and "perfkit datasets get 3DR" in said
+    assert not Path("out").exists()
+
+
+def test_after_sbatch_fails_half_way_submitting_again_queues_the_rest(submit, install):
+    install("scontrol", "echo MaxArraySize = 2")
+    install("sbatch", "[ -e once ] && { echo QOSMaxSubmitJobPerUserLimit >&2; exit 1; }; : >once; echo 7")
+    status, _, said = submit("--tasks", "3")
+    assert status == 2 and "job 7: shard 0-1 of 3" in said and "QOSMaxSubmitJobPerUserLimit" in said
+
+    install("squeue", "echo '7_0|RUNNING|n1|None'; echo '7_1|PENDING||Resources'")
+    install("sbatch", 'echo "$*" >>calls; echo Welcome to 1 cluster; echo "8;cluster"')
+    status, _, said = submit()
+    assert status == 0 and "job 8: shard 2 of 3" in said
+    assert Path("calls").read_text().endswith("--dependency=afterany:7:8\n")
+
+
+def test_a_finished_sweep_is_queued_for_drawing_until_its_report_is_newer_than_its_samples(submit):
+    script = submit("--dry-run", "--tasks", "1")[1]
+    subprocess.run(["/bin/bash", "-c", script], env=os.environ | {"SLURM_ARRAY_TASK_ID": "0"}, check=True)
+    report = Path("out/report.html")
+    report.touch()
+    assert submit("--dry-run")[1] == ""
+    os.utime(report, (0, 0))
+    script = submit("--dry-run")[1]
+    assert "-m perfkit report" in script and "--array" not in script
+
+
+def test_an_sbatch_that_names_no_job_is_not_believed(submit, install):
+    install("sbatch", "echo down for maintenance")
+    assert "no job id" in submit()[2]
+
+
+def test_a_scheduler_that_does_not_answer_is_not_taken_for_an_empty_queue(submit, install, capsys):
+    install("sbatch", "[ -e once ] && echo 8 || echo 7; : >once")
+    install("squeue", "echo Unable to contact slurm controller >&2; exit 1")
+    assert submit("--tasks", "2")[0] == 0
+    status, _, said = submit()
+    assert status == 2 and "Unable to contact" in said
+    assert main(["slurm", "status", "out"]) == 0
+    assert shard_states(capsys.readouterr().out) == ["unknown"] * 2
+
+
+@pytest.mark.parametrize("record", ["", "[]", '{"id": "7"}', '{"id": 7, "total": 1, "shards": 3, "time": 0}'])
+def test_a_damaged_record_of_a_job_is_named(submit, record):
+    Path("out/slurm").mkdir(parents=True)
+    Path("out/slurm/7.json").write_text(record)
+    assert "out/slurm/7.json is damaged" in submit()[2]
+
+
+def test_the_status_of_what_is_no_results_folder_is_an_error(tmp_path, capsys):
+    assert main(["slurm", "status", str(tmp_path)]) == 2
+    assert "has no manifest.json" in capsys.readouterr().err

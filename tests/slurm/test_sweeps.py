@@ -1,0 +1,157 @@
+"""Whole sweeps on a real scheduler."""
+
+import csv
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from perfkit import results
+from tests.conftest import ROOT
+from tests.rigs.slurm import wait_for
+from tests.slurm import gated
+from tests.slurm.shown import shard_rows, shard_states
+
+pytestmark = pytest.mark.slow
+
+GATED = ["--workload", "tests.slurm.gated:factory", "--timeout", "900", "--counters", "none"]
+TINY = ["--algorithms", "tie", "--k", "4,8", "--repeats", "2"]
+
+
+def planned_part(samples):
+    """All of each sample that its plan settles, the work done included."""
+    columns = ["dataset", "algorithm", "k", "jobs", "repeat", "job", "pass", "seed", "cpu", "distances"]
+    return sorted(tuple(str(sample.get(column, "")) for column in columns) for sample in samples)
+
+
+def merged_samples(folder):
+    with (folder / "samples.csv").open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def status(cluster, folder):
+    return cluster.perfkit("slurm", "status", folder).stdout
+
+
+def the_held_task(cluster):
+    wait_for(gated.REACHED.exists)
+    (line,) = wait_for(lambda: len(running := cluster.queue("%i %N", "running")) == 1 and running)
+    return line.split()
+
+
+def test_a_sweep_with_a_task_cancelled_and_resubmitted_ends_with_the_samples_of_a_local_run(cluster, points):
+    plan = ["--dataset", points, *GATED, *TINY, "--jobs", "1,2"]
+    folder = Path("""a "b" it's 100%j #$HOME `x`""")
+    submit = ["slurm", "submit", *plan, "--tasks", "4", "--out", folder]
+    gated.hold_at(repeat=1)
+    cluster.perfkit(*submit)
+    task, node = the_held_task(cluster)
+    wait_for(lambda: sorted(shard_states(status(cluster, folder))) == ["done", "done", "done", "running"])
+    assert "No task to submit" in cluster.perfkit(*submit).stderr
+    assert len(cluster.queue()) == 2
+
+    cluster.cancel_all()
+    before = results.read_run(folder).repeats
+    assert len(before) == 14
+    assert f"failed 2/4 {task} {node} cancelled" in shard_rows(status(cluster, folder))
+    assert (folder / "slurm" / f"{task}.log").exists()
+
+    gated.HOLD.unlink()
+    cluster.perfkit(*submit)
+    cluster.drain()
+    run = results.read_run(folder)
+    assert len(run.writers) == 5
+    assert before.items() <= run.repeats.items()
+    assert len({node for key, node in run.nodes.items() if "gated" in key.algorithm and key.k == 8}) == 1
+    assert shard_states(status(cluster, folder)) == ["done"] * 4
+    assert all((folder / name).exists() for name in ("heatmaps.png", "report.html"))
+
+    cluster.perfkit("concurrency", *plan, "--shard", "0/1", "--out", "local")
+    assert planned_part(merged_samples(folder)) == planned_part(results.read_run("local").samples)
+    assert "No task to submit" in cluster.perfkit(*submit).stderr
+    assert not cluster.queue()
+
+
+def test_a_requeue_and_a_time_limit_lose_only_the_repeat_in_flight(cluster, points):
+    submit = ["slurm", "submit", "--dataset", points, *GATED, "--k", "8", "--jobs", "1", "--repeats", "4"]
+    submit += ["--out", "out"]
+    gated.hold_at(repeat=1)
+    cluster.perfkit(*submit)
+    cluster.run("scancel", "--name=perfkit-report")
+    task, first_node = the_held_task(cluster)
+
+    gated.hold_at(repeat=3)
+    cluster.run("scontrol", "requeue", task)
+    wait_for(lambda: cluster.queue("%T") == ["PENDING"])
+    assert shard_rows(status(cluster, "out"))[0].startswith("queued 1/4")
+    cluster.run("scontrol", "update", f"JobId={task}", "StartTime=now", f"ExcNodeList={first_node}")
+    the_held_task(cluster)
+
+    cluster.run("scontrol", "update", f"JobId={task}", "EndTime=now+2")
+    cluster.drain()
+    shown = cluster.perfkit("slurm", "status", "out")
+    assert shard_rows(shown.stdout) == [f"failed 3/4 {task} n1,n2 time limit"]
+    assert "more than one node" in shown.stderr
+    assert [key.repeat for key in results.read_run("out").repeats] == [0, 1, 2]
+
+    assert "#SBATCH --nodelist=n" in cluster.perfkit(*submit, "--dry-run").stdout
+    assert "--nodelist" not in cluster.perfkit(*submit, "--dry-run", "--any-node").stdout
+
+
+def test_tasks_pin_within_their_cpuset_and_fail_when_it_is_too_small(cluster, points):
+    submit = ["slurm", "submit", "--dataset", points, *TINY, "--counters", "none", "--partition", "narrow"]
+    cluster.perfkit(*submit, "--tasks", "1", "--jobs", "1", "--out", "fits")
+    cluster.perfkit(*submit, "--tasks", "1", "--jobs", "1", "--cpus", "0", "--out", "outside")
+    cluster.run("scancel", "--name=perfkit-report")
+    cluster.drain()
+    assert [sample["cpu"] for sample in results.read_run("fits").samples] == [1] * 4
+    (row,) = shard_rows(status(cluster, "outside"))
+    assert row.startswith("failed 0/4") and row.endswith("may not run on CPU 0; choose --cpus from 1")
+
+
+def test_a_missing_counter_stops_a_task_unless_the_plan_allows_it(cluster, points):
+    submit = ["slurm", "submit", "--dataset", points, *TINY, "--jobs", "1", "--tasks", "1", "--out", "out"]
+    submit += ["--counters", "pmu", "--events", "nosuchpmu/event=1/"]
+
+    def outcome(*flags):
+        cluster.perfkit(*submit, *flags)
+        cluster.run("scancel", "--name=perfkit-report")
+        cluster.drain()
+        return shard_rows(status(cluster, "out"))[0]
+
+    refusal = outcome()
+    assert refusal.startswith("failed 0/4") and "--allow-missing-counters" in refusal
+    assert outcome("--allow-missing-counters").startswith("done 4/4")
+
+
+@pytest.fixture
+def checkout(points):
+    """The working directory as a checkout's root, and the environment that its scripts are submitted in."""
+    shutil.copytree(ROOT / "slurm", "slurm")
+    return {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.mark.parametrize(
+    ("study", "variable", "flags"),
+    [("concurrency", "DATASET", ["--jobs", "1", "--counters", "none"]), ("speedup", "DATASETS", [])],
+)
+def test_the_checkouts_scripts_measure_merge_and_draw(cluster, points, checkout, study, variable, flags):
+    folder = Path("it's 5% done")
+    settings = checkout | {variable: points, "OUT": str(folder)}
+    plan = ["--algorithms", "standard,tie", "--k", "4,8", "--repeats", "2", *flags]
+    job = cluster.run("sbatch", "--parsable", f"slurm/{study}.sbatch", *plan, env=settings).stdout.strip()
+    cluster.drain()
+    assert (folder / "report.html").exists(), [log.read_text() for log in Path().glob("slurm-*.out")]
+    assert len(merged_samples(folder)) == 8
+    rows = [row.split()[:3] for row in shard_rows(status(cluster, folder))]
+    assert rows == [["done", "2/2", f"{job}_{task}"] for task in range(4)]
+
+
+def test_the_checkouts_script_never_settles_for_a_stand_in(cluster, checkout):
+    script = ["slurm/concurrency.sbatch", "--jobs", "1", "--counters", "none"]
+    cluster.run("sbatch", "--array=0", "--output=task.log", *script, env=checkout)
+    cluster.drain()
+    assert "perfkit: error: " in (log := Path("task.log").read_text()) and "3DR" in log
+    assert not Path("results").exists()
