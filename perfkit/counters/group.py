@@ -59,7 +59,7 @@ class Group:
         return any(event.cpus and not os.sched_getaffinity(0) <= event.cpus for event in self.events)
 
     def tally(self, raw: tuple[int, int, Sequence[int]], switches: int, *, roaming: bool) -> Tally:
-        """Interpret a difference of two reads. `roaming` is may_leave_its_cores() of the thread."""
+        """Interpret a difference of two reads. `roaming`: the work may have left its type of core."""
         enabled, running, values = raw
         counts: dict[str, int | None] = dict.fromkeys(self.columns)
         counts.update({event.column: switches for event in self.events if event.from_rusage})

@@ -90,7 +90,8 @@ class Meter:
         before = _migrations_so_far()
         sample = self._counters.measure(work)
         after = _migrations_so_far()
-        return self._reading(sample, None if before is None or after is None else after - before)
+        migrations = None if before is None or after is None else after - before
+        return self._reading(sample, migrations, roaming=self._group.may_leave_its_cores())
 
     def measure_command(self, argv: Sequence[str]) -> Reading:
         """Run a program, without a shell, and count it from its exec with all its children."""
@@ -115,11 +116,12 @@ class Meter:
                 counters.close()
             if status:
                 raise CommandFailed(status, _tail(stderr))
-        return self._reading(sample, migrations=None)
+        # A program may choose its own CPUs, so on a hybrid processor its counts are never scaled.
+        return self._reading(sample, None, roaming=any(event.cpus for event in self._group.events))
 
-    def _reading(self, sample: "_native.RawSample", migrations: int | None) -> Reading:
+    def _reading(self, sample: "_native.RawSample", migrations: int | None, *, roaming: bool) -> Reading:
         switches = sample["voluntary_switches"] + sample["involuntary_switches"]
-        tally = self._group.tally(sample["counts"], switches, roaming=self._group.may_leave_its_cores())
+        tally = self._group.tally(sample["counts"], switches, roaming=roaming)
         return Reading(
             start_ns=sample["start_ns"],
             end_ns=sample["end_ns"],

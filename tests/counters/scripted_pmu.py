@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from tests.counters.interpose import interposed
 
 TICK_NS = 10_000_000
-SOFTWARE = 1
+SOFTWARE, RAW = 1, 4
 CYCLES, INSTRUCTIONS, CACHE_MISSES, BRANCHES, REF_CYCLES = (0, 0), (0, 1), (0, 3), (0, 4), (0, 9)
 L1_LOADS, L1_MISSES, LLC_LOADS, LLC_MISSES = (3, 0), (3, 0x10000), (3, 2), (3, 0x10002)
 PAGE_FAULTS = (SOFTWARE, 2)
@@ -172,3 +172,8 @@ class ScriptedPmu:
 
 def haswell_with_smt(**changes):
     return ScriptedPmu(general=4, halving=(L1_LOADS,), **changes)
+
+
+def zen(*raw_codes):
+    rates = {key: rate for key, rate in RATES.items() if key not in (LLC_LOADS, LLC_MISSES)}
+    return ScriptedPmu(rates | {(RAW, code): code for code in raw_codes}, general=6, fixed=())

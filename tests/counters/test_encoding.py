@@ -3,17 +3,13 @@
 import pytest
 
 from perfkit import PerfkitError
+from perfkit.counters import Meter
 from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import AMD, CPU, ELSEWHERE, INTEL, hybrid
-from tests.counters.scripted_pmu import RATES, ScriptedPmu
+from tests.counters.scripted_pmu import RATES, RAW, ScriptedPmu, zen
 from tests.counters.work import measure, passes
 
-RAW, ATOM = 4, 10
-
-
-def zen(*raw_codes):
-    rates = {key: rate for key, rate in RATES.items() if key not in (pmus.LLC_LOADS, pmus.LLC_MISSES)}
-    return ScriptedPmu(rates | {(RAW, code): code for code in raw_codes}, general=6, fixed=())
+ATOM = 10
 
 
 @pytest.mark.parametrize(
@@ -127,3 +123,5 @@ def test_time_that_may_have_been_spent_on_the_other_type_of_core_is_never_scaled
     reading = measure(plan.passes[0])
     assert reading.counts["cycles"] == cycles
     assert ("another type of core" in reading.missing.get("cycles", "")) == (cycles is None)
+    with Meter(plan.passes[0]) as meter:
+        assert meter.measure_command(["true"]).counts["cycles"] is None
