@@ -90,7 +90,8 @@ def compare(a: Folder, b: Folder, min_effect_pct: float = DEFAULT_MIN_EFFECT_PCT
         )
     method = (
         "Intervals are 95 %, over repeats and the drift seen within each run. A change is significant when "
-        f"it is surely beyond {min_effect_pct:g} %, with false discoveries held to 5 % for each metric."
+        f"it is surely beyond {min_effect_pct:g} % plus any time lost to other work, with false discoveries "
+        "held to 5 % for each metric."
     )
     table = data_frame(COMPARISON_COLUMNS, rows)
     return Comparison(before.folder, after.folder, table, [*warnings, *_doubts(rows)], method)
@@ -111,11 +112,11 @@ def _paired_rows(before: _Side, after: _Side, min_effect_pct: float, warnings: l
             continue
         rows.append(row := _untested_row(old, new))
         if old["source"] == "measured":
-            estimates = before.measured[cell][metric].estimate, after.measured[other][metric].estimate
+            ours, theirs = before.measured[cell][metric], after.measured[other][metric]
             drifts = [side.drift.get(metric, 0.0) for side in (before, after)]
-            if change := significance.change_between(*estimates, drifts):
+            if change := significance.change_between(ours.estimate, theirs.estimate, drifts):
                 row["ci_low"], row["ci_high"] = significance.interval_pct(change)
-                tested[metric].append((row, change))
+                tested[metric].append((row, change._replace(preempted=max(ours.preempted, theirs.preempted))))
     for family in tested.values():
         verdicts = significance.significant([change for _, change in family], min_effect_pct)
         for (row, _), verdict in zip(family, verdicts, strict=True):

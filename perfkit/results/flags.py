@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from perfkit.results.intervals import Estimate
 from perfkit.results.run import Sample
 
-# Below these shares of a cell's time, a twentieth or more of it was not what the cell claims to show.
+# Past these shares of a cell's time, a twentieth or more of it was not what the cell claims to show.
 _LEAST_OVERLAP = 0.95
-_LEAST_TIME_ON_CPU = 0.95
+_MOST_PREEMPTED = 0.05
 _TIME_SLICE = 0.004  # Seconds: one scheduler tick at the usual 250 Hz.
 _FULL_COVERAGE = 0.999
 # pyperf's limit for a standard deviation. The interval must be as wide too, so more repeats cure it.
@@ -24,13 +24,20 @@ def cell_flags(samples: Sequence[Sample], may_sleep: bool) -> list[str]:
         return ["oversubscribed", *flags]
     total = sum(sample["seconds"] for sample in samples)
     in_company = sum(sample["seconds"] * sample.get("overlap", 1) for sample in samples)
-    preempted = sum(_preempted_seconds(sample, may_sleep) for sample in samples)
     disturbed = (
         in_company < _LEAST_OVERLAP * total
-        or total - preempted < _LEAST_TIME_ON_CPU * total
+        or preempted_share(samples, may_sleep) > _MOST_PREEMPTED
         or any(sample.get("migrations") for sample in samples)
     )
     return ["disturbed", *flags] if disturbed else flags
+
+
+def preempted_share(samples: Sequence[Sample], may_sleep: bool) -> float:
+    """The share of a cell's time that went to strangers. Jobs that share cores preempt each other."""
+    total: float = sum(sample["seconds"] for sample in samples)
+    if not total or any(sample.get("oversubscribed") for sample in samples):
+        return 0.0
+    return max(0.0, sum(_preempted_seconds(sample, may_sleep) for sample in samples) / total)
 
 
 def _preempted_seconds(sample: Sample, may_sleep: bool) -> float:

@@ -52,6 +52,8 @@ class Measured(NamedTuple):
     pairs: Pairs
     flags: list[str]
     columns: tuple[str, ...]
+    preempted: float
+    """The share of the value that other work on the machine may account for."""
 
 
 def measure_run(run: Run) -> dict[Cell, dict[str, Measured]]:
@@ -89,7 +91,8 @@ def _measure_cell(repeats: Repeats, events: Sequence[str], may_sleep: bool) -> I
         }
         shared = [] if formula.name in WORK_COLUMNS else of_cell  # Work counts are exact whatever the load.
         own = [flag for flag in found if found[flag]]
-        yield formula.name, Measured(estimate, pairs, shared + own, formula.columns)
+        preempted = flags.preempted_share(samples, may_sleep) if formula is SECONDS else 0.0
+        yield formula.name, Measured(estimate, pairs, shared + own, formula.columns, preempted)
 
 
 def _slowdown(together: Measured, alone: Measured) -> Measured | None:
@@ -100,4 +103,5 @@ def _slowdown(together: Measured, alone: Measured) -> Measured | None:
     if estimate is None:
         return None
     shared = [flag for flag in dict.fromkeys(together.flags + alone.flags) if flag != "unstable"]
-    return Measured(estimate, pairs, shared + ["unstable"] * flags.is_unstable(estimate), ())
+    own = ["unstable"] if flags.is_unstable(estimate) else []
+    return Measured(estimate, pairs, shared + own, (), max(together.preempted, alone.preempted))

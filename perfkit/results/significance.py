@@ -19,6 +19,8 @@ class Change(NamedTuple):
     size: float
     error: float
     freedom: float
+    preempted: float = 0.0
+    """The larger of the two runs' shares of time lost to other work. That much of a change is excused."""
 
 
 def drift_variance(residuals: Sequence[float]) -> float:
@@ -65,7 +67,7 @@ def _p_value(change: Change, smallest: float) -> float:
     """Two-sided, so that a significant change's interval lies wholly beyond the smallest effect."""
     from scipy.special import stdtr
 
-    excess = abs(change.size) - smallest
+    excess = abs(change.size) - smallest + math.log(max(1 - change.preempted, math.ulp(0)))
     if excess <= 0:
         return 1.0
     return 2 * float(stdtr(change.freedom, -excess / change.error)) if change.error else 0.0

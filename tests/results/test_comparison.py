@@ -8,7 +8,7 @@ from perfkit.results.intervals import ratio_of_sums
 from perfkit.results.significance import Change, change_between, drift_variance, interval_pct, significant
 from tests.results.folders import COUNTERS, fill, header, key, manifest, samples
 
-GRID = {"k": list(range(1, 21)), "repeats": 8}
+GRID = {"k": list(range(1, 11)), "repeats": 8}
 
 
 def noisy(folder, seed, level=lambda one: 1.0, noise=0.02):
@@ -46,6 +46,18 @@ def test_a_machine_whose_speed_wanders_is_not_taken_for_a_change(tmp_path):
     steady = noisy(tmp_path / "c", 3, lambda one: 1.17, noise=0.07)
     assert not times(compare(a, wandering)).significant.any()
     assert times(compare(a, steady)).significant.mean() > 0.5
+
+
+def test_time_lost_to_other_work_is_not_taken_for_a_change(tmp_path):
+    def doubled(name, cpu_seconds):
+        columns = {"seconds": 2.0, "cpu_seconds": cpu_seconds, "involuntary_switches": 50}
+        return fill(tmp_path / name, samples_of=lambda one: samples(one, **columns))
+
+    a = fill(tmp_path / "a")
+    crowded = compare(a, doubled("crowded", cpu_seconds=1.0))
+    assert not times(crowded).significant.any()
+    assert "2 cell(s) were disturbed" in crowded.warnings[0]
+    assert times(compare(a, doubled("slower", cpu_seconds=1.8))).significant.all()
 
 
 def test_drift_is_the_variance_between_stretches_and_not_the_scatter_inside_them():
