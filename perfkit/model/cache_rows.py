@@ -85,7 +85,8 @@ class CacheRows:
 
 
 def _modelled(metric: str, value: float, note: str) -> dict[str, Any]:
-    return {"metric": metric, "value": value, "source": "modelled", "note": note}
+    """Digits beyond these would be the far tail of a binomial, not something known about the kernel."""
+    return {"metric": metric, "value": round(value, 2), "source": "modelled", "note": note}
 
 
 def _missing(metric: str, reason: str) -> dict[str, Any]:
