@@ -65,7 +65,9 @@ def against_interleaving(problem: Problem) -> None:
     headers = ["jobs", "model", "interleaved", "error", "unsampled", "long warm-up", "lowest seed", "highest"]
     title = f"{problem.algorithm}: LLC miss % (target: within 3 points)"
     print_table([*headers, "2 MiB pages"], rows, title)
-    print(f"L1 miss %: model {l1[0]:.2f}, unsampled {l1[1]:.2f}, seeds {min(l1[1:]):.2f} to {max(l1[1:]):.2f}")
+    print(
+        f"L1 miss %: model {l1[0]:.2f}, unsampled {l1[1]:.2f}, seeds {min(l1[1:]):.2f} to {max(l1[1:]):.2f}"
+    )
 
 
 def main() -> None:

@@ -18,7 +18,16 @@ def callgrind(problem: Problem, l1: Level, last: Level) -> dict[str, int]:
     d1, ll = (f"{level.size},{level.ways},{level.line}" for level in (l1, last))
     caches = ["--cache-sim=yes", f"--I1={d1}", f"--D1={d1}", f"--LL={ll}"]
     output = ["--toggle-collect=pk_replay_run", "--callgrind-out-file=/dev/null", "--log-fd=1"]
-    command = ["valgrind", "--tool=callgrind", *caches, *output, PLAIN, "", WARM_UP_CENTRES]
+    command = [
+        "valgrind",
+        "--command-line-only=yes",
+        "--tool=callgrind",
+        *caches,
+        *output,
+        PLAIN,
+        "",
+        WARM_UP_CENTRES,
+    ]
     log = dict(re.findall(r"(Events|Collected) *: (.*)", replay(problem, command, "Callgrind").decode()))
     names = log["Events"].split()
     return dict.fromkeys(names, 0) | dict(zip(names, map(int, log["Collected"].split()), strict=False))

@@ -1,0 +1,20 @@
+"""Small problems to replay."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from perfkit.model import parse_machine
+from perfkit.model.replay import Problem
+from perfkit.seeding import instruction_sets
+
+ISA = [name for name in instruction_sets() if name != "avx512"][-1]
+PAPER = parse_machine("paper")
+
+needs_valgrind = pytest.mark.skipif(not shutil.which("valgrind"), reason="Valgrind is not installed")
+
+
+def problem(algorithm, k=(16,), rows=50_000, columns=3, isa=ISA):
+    """50,000 x 3 is just large enough for its sets to be sampled."""
+    return Problem(np.random.default_rng(0).uniform(size=(rows, columns)), algorithm, k, 5, isa)

@@ -1,0 +1,71 @@
+"""The model and the estimate, beside what a real PMU counts for the same runs."""
+
+import os
+
+import pytest
+
+from perfkit import results
+from perfkit.counters import DEFAULT_EVENTS, plan_counters
+from perfkit.errors import PerfkitError
+from perfkit.model import fill, parse_machine
+from perfkit.seeding import PAPER_ALGORITHMS
+from tests.model.folders import rows_of, timed
+from tests.model.problems import needs_valgrind
+
+pytestmark = [pytest.mark.pmu, pytest.mark.slow, pytest.mark.parametrize("algorithm", PAPER_ALGORITHMS)]
+
+K = 128
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    if "instructions" in plan_counters(("instructions",), min(os.sched_getaffinity(0))).unavailable:
+        pytest.skip("no PMU counts instructions here")
+    try:
+        parse_machine("host")
+    except PerfkitError as error:
+        pytest.skip(str(error))
+    same = {"rows": 200_000, "algorithms": PAPER_ALGORITHMS, "k": (K,), "repeats": 7}
+    measured = timed(tmp_path_factory.mktemp("pmu"), counters="pmu", events=DEFAULT_EVENTS, **same)
+    derived = timed(tmp_path_factory.mktemp("model"), model_machine="host", **same)
+    fill(derived)
+    return measured, derived
+
+
+@pytest.fixture
+def measured(folders, algorithm):
+    def value(metric):
+        row = rows_of(folders[0], metric).get((algorithm, K, 1), {})
+        if row.get("source") != "measured":
+            pytest.skip(f"this PMU does not count {metric}")
+        return row["value"]
+
+    return value
+
+
+@pytest.fixture
+def counts(folders, algorithm):
+    documents = results.read_derived(folders[1]).values()
+    runs = [run for one in documents for run in one["about"]["runs"] if run["algorithm"] == algorithm]
+    return {name: count for run in runs for name, count in run["counts"].items()}
+
+
+@needs_valgrind
+def test_valgrind_counts_the_instructions_that_the_pmu_counts(measured, counts):
+    assert counts["instructions"] == pytest.approx(measured("instructions"), rel=0.1)
+
+
+@needs_valgrind
+def test_estimated_ipc_is_near_measured_ipc(measured, folders, algorithm):
+    """The margin is for two sweeps on a machine that other tests are loading."""
+    assert 1 / 1.6 < rows_of(folders[1], "ipc")[algorithm, K, 1]["value"] / measured("ipc") < 1.6
+
+
+def test_modelled_l1_misses_are_near_measured_ones(measured, counts):
+    """The PMU also counts lines that stores and prefetches bring in."""
+    assert 1 / 2.5 < counts["l1_misses"] / measured("l1_misses") < 2.5
+
+
+def test_the_pmu_sees_no_more_llc_loads_than_the_model(measured, counts):
+    """Prefetchers take any share of them away, so only one side can be held."""
+    assert 0 < measured("llc_loads") < 2 * counts["llc_loads"]
