@@ -5,12 +5,12 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_NUMBER = re.compile(r"[-+~]?\d[\d,.]*(e[-+]?\d+)?\s*(%|x|[a-zA-Zµ]{0,3}\b)?(\W.*)?|-?")
+_NUMBER = re.compile(r"~?[-+<]?\.?\d[\d,.]*(e[-+]?\d+)?\s*(%|x|[a-zA-Zµ]{0,3}\b)?(\W.*)?|-?")
 _UNWRAPPED_WIDTH = 1000  # In a pipe or a log, a row stays on one line for grep.
 
 
@@ -30,11 +30,12 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         numeric = all(_NUMBER.fullmatch(row[index]) for row in cells)
-        table.add_column(Text(_printable(header)), justify="right" if numeric else "left", overflow="fold")
+        side: JustifyMethod = "right" if numeric else "left"
+        table.add_column(Text(_printable(header)), justify=side, overflow="fold")
     for row in cells:
         table.add_row(*map(Text, row))
 
-    console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED_WIDTH)
+    console = Console(width=None if sys.stdout.isatty() else _UNWRAPPED_WIDTH, force_jupyter=False)
     with console.capture() as rendered:
         if title:
             console.print(Text(_printable(title), style="bold"))

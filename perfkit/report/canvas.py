@@ -109,4 +109,5 @@ class Canvas:
             lw=0,
             snap=False,
             zorder=3,
+            label=character,
         )

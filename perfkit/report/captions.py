@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from perfkit.report.numbers import counted, memory
-from perfkit.report.sheet import MEASURED, Band, distinct, letter, sentence
+from perfkit.report.sheet import MEASURED, Band, Entry, distinct, letter, sentence
 from perfkit.results import Manifest
 
 TIMES = "\N{MULTIPLICATION SIGN}"
@@ -26,7 +26,7 @@ def data_line(manifest: Manifest, name: str) -> str:
 
 def stand_in_warnings(manifest: Manifest, names: Sequence[str]) -> list[str]:
     return [
-        f"Stand-in data: {one['name']} is generated, and took the place of a data set that could not be fetched."
+        f"Stand-in data: {one['name']} is generated, in place of a data set that could not be fetched."
         for one in manifest["datasets"]
         if one.get("stand_in") and one["name"] in names
     ]
@@ -50,7 +50,7 @@ def machine_line(manifest: Manifest) -> str:
     """The processor, its caches and the build, as one sentence."""
     machine = manifest["machine"]
     hardware = [
-        machine.get("cpu_model") or "not recorded",
+        machine.get("cpu_model") or "an unrecorded machine",
         "virtual machine" if machine.get("virtualised") else "",
         cores(machine),
         caches(machine),
@@ -63,7 +63,7 @@ def machine_line(manifest: Manifest) -> str:
         manifest.get("compiler") if has_kernels else "",
     ]
     parts = (", ".join(filter(None, part)) for part in (hardware, software))
-    return sentence("Machine: " + "; ".join(filter(None, parts)))
+    return sentence("Measured on " + "; ".join(filter(None, parts)))
 
 
 def method_line(manifest: Manifest) -> str:
@@ -75,18 +75,35 @@ def method_line(manifest: Manifest) -> str:
     )
 
 
-def source_line(bands: Sequence[Band]) -> str:
-    """Where each row's values come from, with the caveats that they carry."""
+def source_notes(entries: Sequence[Entry], mark: str = "") -> str:
+    """Where these values come from, with the caveats that they carry. Empty if there are no values."""
+    told = []
+    for source in sorted({entry.source for entry in entries if entry.value is not None}):
+        notes = "; ".join(distinct(entry.note for entry in entries if entry.source == source))
+        head = source if source == MEASURED else f"{source}{mark}, not measured"
+        told.append(f"{head}: {notes}" if notes else head)
+    return "; ".join(told)
+
+
+def grouped(notes: Sequence[tuple[str, str]]) -> dict[str, list[str]]:
+    """From (row, note) pairs, each note with its rows. A note that ends like an earlier one refers to it."""
     rows: dict[str, list[str]] = {}
-    for index, band in enumerate(bands):
-        entries = [tile.entry for panel in band.panels for tile in panel.tiles]
-        told = []
-        for source in sorted({entry.source for entry in entries if entry.value is not None}):
-            notes = "; ".join(distinct(entry.note for entry in entries if entry.source == source))
-            head = source if source == MEASURED else f"{source}, not measured"
-            told.append(f"{head}: {notes}" if notes else head)
-        rows.setdefault("; ".join(told) or "unavailable", []).append(letter(index))
-    return " ".join(
-        unbroken(f"({', '.join(letters)}) ") + sentence(text[0].upper() + text[1:])
-        for text, letters in rows.items()
-    )
+    for row, note in notes:
+        rows.setdefault(note, []).append(row)
+    first_with: dict[str, str] = {}
+    shortened = {}
+    for note, of_note in rows.items():
+        start, _, end = note.rpartition("; ")
+        repeats_model = start and end in first_with and "not measured" in start
+        shortened[f"{start}; otherwise as {first_with[end]}" if repeats_model else note] = of_note
+        first_with.setdefault(end, of_note[0])
+    return shortened
+
+
+def source_lines(bands: Sequence[Band]) -> list[str]:
+    """A line for each source, naming its rows by their letters."""
+    entries = [[tile.entry for panel in band.panels for tile in panel.tiles] for band in bands]
+    notes = [(f"({letter(index)})", source_notes(row) or "unavailable") for index, row in enumerate(entries)]
+    return [
+        f"{' '.join(rows)} {sentence(note[0].upper() + note[1:])}" for note, rows in grouped(notes).items()
+    ]

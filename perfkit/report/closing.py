@@ -1,23 +1,25 @@
 """What the terminal shows after a sweep: a table of its corners, and what was lacking."""
 
+import itertools
 from dataclasses import dataclass
 
-from perfkit.report.captions import TIMES, data_line
+from perfkit.report.captions import TIMES, data_line, grouped, source_notes
 from perfkit.report.folder import Results
 from perfkit.report.looks import PAPER_METRICS, name_of, spell
 from perfkit.report.marks import mark_of
-from perfkit.report.numbers import counted, figures, span
+from perfkit.report.numbers import counted, figures, rate, span
 from perfkit.report.sheet import MEASURED, Entry, distinct
 from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.results import Cell
 
+# Narrow enough for 80 columns. MPKI is misses per 1,000 instructions.
 _COLUMNS = {
     "seconds": "time",
-    "slowdown": "slowdown",
-    "l1_miss_pct": "L1 miss",
-    "l1_mpki": "L1 MPKI",
-    "llc_miss_pct": "LLC miss",
-    "llc_mpki": "LLC MPKI",
+    "slowdown": "slow-\ndown",
+    "l1_miss_pct": "L1\nmiss %",
+    "l1_mpki": "L1\nMPKI",
+    "llc_miss_pct": "LLC\nmiss %",
+    "llc_mpki": "LLC\nMPKI",
     "ipc": "IPC",
 }
 _MISSING = "-"
@@ -41,11 +43,12 @@ def closing_tables(results: Results) -> list[Table]:
 def _cell(entry: Entry) -> str:
     if entry.value is None:
         return _MISSING
-    return ("" if entry.source == MEASURED else "~") + spell(entry.metric, entry.value)
+    text = spell(entry.metric, entry.value) if entry.metric in ("seconds", "slowdown") else rate(entry.value)
+    return text if entry.source == MEASURED else f"~{text}"
 
 
 def _with_flags(table: Table, entries: list[list[Entry]]) -> Table:
-    flags = [" ".join(sorted({flag for entry in row for flag in entry.flags})) for row in entries]
+    flags = ["".join(sorted({mark_of(f).initial for entry in row for f in entry.flags})) for row in entries]
     if not any(flags):
         return table
     rows = [[*row, flagged] for row, flagged in zip(table.rows, flags, strict=True)]
@@ -54,18 +57,27 @@ def _with_flags(table: Table, entries: list[list[Entry]]) -> Table:
 
 def _corners(results: Results, dataset: str) -> Table:
     """The least and the greatest k, with the fewest jobs and with the most that each metric reaches."""
-    sources = {metric: source for metric in _COLUMNS if (source := results.sources(metric, dataset))}
+    sources = {
+        metric: source
+        for metric in _COLUMNS
+        if (source := results.sources(metric, dataset)) and (source == MEASURED or "mpki" not in metric)
+    }
     reached = [[entry for entry, _ in results.known(metric, dataset)] for metric in sources]
     jobs = sorted({end(entry.jobs for entry in entries) for entries in reached for end in (min, max)})
     ks = sorted({end(entry.k for entry in entries) for entries in reached for end in (min, max)})
-    cells = [(algorithm, k, count) for algorithm in results.algorithms for k in ks for count in jobs]
-    entries = [[results.at(dataset, *cell, metric) for metric in sources] for cell in cells]
-    table = Table(
-        data_line(results.manifest, dataset),
-        ["algorithm", "k", "jobs", *(f"{_COLUMNS[metric]}\n{source}" for metric, source in sources.items())],
-        [[*map(str, cell), *map(_cell, row)] for cell, row in zip(cells, entries, strict=True)],
+    rows, entries = [], []
+    for algorithm in results.algorithms:
+        name = algorithm
+        for k, count in itertools.product(ks, jobs):
+            row = [results.at(dataset, algorithm, k, count, metric) for metric in sources]
+            if any(entry.value is not None for entry in row):
+                rows.append([name, str(k), str(count), *map(_cell, row)])
+                entries.append(row)
+                name = ""
+    headers = [_COLUMNS[metric] + f"\n{source}" * (source != MEASURED) for metric, source in sources.items()]
+    return _with_flags(
+        Table(data_line(results.manifest, dataset), ["algorithm", "k", "jobs", *headers], rows), entries
     )
-    return _with_flags(table, entries)
 
 
 def _speedup_table(results: Results) -> Table:
@@ -93,28 +105,18 @@ def _speedup_table(results: Results) -> Table:
 def lacking(results: Results) -> list[str]:
     """One line for each thing that was missing, stood in for, or is in doubt."""
     shown = ("seconds",) if results.is_speedup else PAPER_METRICS
-    metrics_by_note: dict[str, list[str]] = {}
-    for metric in shown:
-        for note in _metric_notes(results, metric):
-            metrics_by_note.setdefault(note, []).append(name_of(metric))
-    notes = [f"{', '.join(names)}: {note}" for note, names in metrics_by_note.items()]
+    by_metric = [(name_of(metric), note) for metric in shown for note in _metric_notes(results, metric)]
+    notes = [f"{', '.join(names)}: {note}" for note, names in grouped(by_metric).items()]
+    # The sweep's own notes read "what: reason". Most reasons are told above, with the rows that they affect.
     told = " ".join(notes)
-    untold = [
-        note for note in results.run.notes if note.partition(": ")[2].strip() not in told or ": " not in note
-    ]
-    return [*untold, *notes, *_flag_notes(results, shown)]
+    untold = [note for note in results.run.notes if (note.partition(": ")[2] or note) not in told]
+    return [*untold, *notes, *_flag_notes(results, shown if results.is_speedup else (*shown, "slowdown"))]
 
 
 def _metric_notes(results: Results, metric: str) -> list[str]:
     entries = [entry for entry in results.entries.values() if entry.metric == metric]
-    notes = []
-    for source in sorted({entry.source for entry in entries if entry.value is not None}):
-        caveats = "; ".join(distinct(entry.note for entry in entries if entry.source == source))
-        if source != MEASURED:
-            notes.append(f"{source} (~), not measured" + (f": {caveats}" if caveats else ""))
-        elif caveats:
-            notes.append(caveats)
-
+    source = source_notes(entries, mark=" (~)")
+    notes = [] if source in ("", MEASURED) else [source]
     missing = [entry for entry in entries if entry.value is None]
     for reason in distinct(entry.note for entry in missing):
         alike = [entry for entry in missing if len(distinct([reason, entry.note])) == 1]
@@ -125,7 +127,7 @@ def _metric_notes(results: Results, metric: str) -> list[str]:
             where = f"no value at {span(jobs)} {'job' if jobs == [1] else 'jobs'}"
         else:
             where = f"no value in {counted(len(alike), 'cell')}"
-        notes.append(f"{where}: {reason}")
+        notes.append(f"{where}, {reason}" if reason.startswith("not ") else f"{where}: {reason}")
     return notes
 
 
@@ -134,7 +136,8 @@ def _flag_notes(results: Results, metrics: tuple[str, ...]) -> list[str]:
     for entry in (entry for metric in metrics for entry, _ in results.known(metric)):
         for flag in entry.flags:
             cells.setdefault(flag, set()).add(entry.cell)
+    marks = {flag: mark_of(flag) for flag in sorted(cells)}
     return [
-        f"{counted(len(cells[flag]), 'cell')} flagged {flag}: {mark_of(flag).meaning}; {mark_of(flag).fix}"
-        for flag in sorted(cells)
+        f"{counted(len(cells[flag]), 'cell')} {flag} ({mark.initial}): {mark.meaning}; {mark.fix}"
+        for flag, mark in marks.items()
     ]

@@ -41,7 +41,7 @@ def comparison_sheet(comparison: Comparison) -> Sheet:
     lines = {cell: line_of(cell) for cell in grid}
     bands = [_band(metric, [row for row in rows if row["metric"] == metric], lines) for metric in metrics]
     a, b = read_manifest(comparison.a), read_manifest(comparison.b)
-    machines = [f"A. {machine_line(a)}", f"B. {machine_line(b)}"]
+    machines = [f"A: {machine_line(a)}", f"B: {machine_line(b)}"]
     caption = [
         f"A is {comparison.a} and B is {comparison.b}. Red is higher in B and blue lower; "
         f"only significant changes are coloured. {comparison.method}",

@@ -19,7 +19,7 @@ from perfkit.report.style import save, write_whole
 def draw_heatmaps(
     folder: Folder, metrics: Sequence[str] = PAPER_METRICS, dataset: str | None = None
 ) -> Figure:
-    """The paper's figure, or a row for each of other metrics of summary.csv. By default, of the first data set."""
+    """The paper's figure, or a row for any metrics of summary.csv. By default, of the first data set."""
     results = read_results(folder)
     listed = list(dict.fromkeys(entry.metric for entry in results.entries.values()))
     if not metrics or not set(metrics) <= set(listed):

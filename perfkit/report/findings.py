@@ -151,6 +151,7 @@ def _gain(algorithm: str, gains: list[Ratio]) -> Finding:
     if best.ci_low is not None and best.ci_high is not None:
         text += f" (95 % interval {figures(best.ci_low)} to {figures(best.ci_high)})"
     if worst is not best:
-        text += f". The least of {len(ranked)} data sets at that k is {figures(worst.value)}{TIMES}, on {worst.dataset}"
+        least = f"{figures(worst.value)}{TIMES}"
+        text += f". The least of {len(ranked)} data sets at that k is {least}, on {worst.dataset}"
     flagged = f" Flagged: {', '.join(best.flags.split())}." if best.flags else ""
     return Finding(f"Best speed-up of {algorithm}", f"{figures(best.value)}{TIMES}", f"{text}.{flagged}")

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from perfkit.errors import PerfkitError
 from perfkit.report.sheet import Entry
@@ -70,8 +71,13 @@ class Results:
         return dataset or self.datasets[0]
 
 
+def _entry(row: dict[str, Any], run: Run) -> Entry:
+    entry = Entry(**row | {"flags": tuple(row["flags"].split())})
+    was_skipped = entry.value is None and entry.note == run.skipped.get(entry.cell)
+    return replace(entry, note=f"not timed: {entry.note}") if was_skipped else entry
+
+
 def read_results(folder: Folder) -> Results:
     run = read_run(Path(folder))
-    rows = summary_rows(run, read_derived(Path(folder)))
-    entries = [Entry(**row | {"flags": tuple(row["flags"].split())}) for row in rows]
+    entries = [_entry(row, run) for row in summary_rows(run, read_derived(Path(folder)))]
     return Results(Path(folder), run, {(e.dataset, e.algorithm, e.k, e.jobs, e.metric): e for e in entries})

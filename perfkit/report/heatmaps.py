@@ -24,14 +24,14 @@ def _jobs_band(results: Results, dataset: str, metric: str) -> Band:
     )
 
 
-def _sheet(results: Results, dataset: str, title: str, bands: list[Band], caption: str) -> Sheet:
+def _sheet(results: Results, dataset: str, title: str, bands: list[Band], caption: list[str]) -> Sheet:
     data = captions.data_line(results.manifest, dataset)
     return Sheet(
         f"{title}: {data}" if data else title,
         results.algorithms,
         results.ks,
         bands,
-        [caption, captions.machine_line(results.manifest)],
+        [*caption, captions.machine_line(results.manifest)],
         captions.stand_in_warnings(results.manifest, [dataset]),
     )
 
@@ -39,7 +39,7 @@ def _sheet(results: Results, dataset: str, title: str, bands: list[Band], captio
 def metrics_sheet(results: Results, dataset: str, metrics: Sequence[str] = PAPER_METRICS) -> Sheet:
     bands = [_jobs_band(results, dataset, metric) for metric in metrics]
     scales = "Each row has one colour scale" + (", logarithmic for time." if "seconds" in metrics else ".")
-    caption = f"{captions.method_line(results.manifest)} {scales} {captions.source_line(bands)}"
+    caption = [f"{captions.method_line(results.manifest)} {scales}", *captions.source_lines(bands)]
     return _sheet(results, dataset, "Concurrent jobs", bands, caption)
 
 
@@ -50,7 +50,7 @@ def slowdown_sheet(results: Results, dataset: str) -> Sheet:
         f"A cell is coloured only if its {captions.unbroken('95 %')} interval over repeats leaves out 1."
     )
     bands = [_jobs_band(results, dataset, "slowdown")]
-    return _sheet(results, dataset, "Slowdown against one job", bands, caption)
+    return _sheet(results, dataset, "Slowdown against one job", bands, [caption])
 
 
 def datasets_sheet(results: Results, metrics: Sequence[str]) -> Sheet:
@@ -67,5 +67,9 @@ def datasets_sheet(results: Results, metrics: Sequence[str]) -> Sheet:
         )
         for metric in metrics
     ]
-    caption = [f"{captions.method_line(results.manifest)} {captions.source_line(bands)}"]
+    caption = [
+        captions.method_line(results.manifest),
+        *captions.source_lines(bands),
+        captions.machine_line(results.manifest),
+    ]
     return Sheet("Every cell", results.algorithms, results.ks, bands, caption)

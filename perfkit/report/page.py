@@ -36,7 +36,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Picture:
+class _Embedded:
     title: str
     width: int
     png: str
@@ -98,11 +98,11 @@ def _outline(results: Results) -> list[str]:
     ]
 
 
-def _picture(path: Path) -> Picture:
+def _picture(path: Path) -> _Embedded:
     with Image.open(path) as image:
         title, width = image.info.get("Title") or path.stem, image.width
     on_screen = round(width / style.PNG_DPI * 125)  # Pixels an inch at which 7-point type is easy to read.
-    return Picture(title, on_screen, base64.b64encode(path.read_bytes()).decode())
+    return _Embedded(title, on_screen, base64.b64encode(path.read_bytes()).decode())
 
 
 def _table(path: Path) -> Table:

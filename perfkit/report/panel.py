@@ -14,7 +14,7 @@ from perfkit.report.sheet import MEASURED, Look, Panel, Tile
 from perfkit.report.style import BLANK, INK, MUTED, RULE
 
 # Inches.
-_MARK_SIZE = 0.045
+_MARK_SIZE = 0.036
 _HATCH_PITCH = 0.045
 _TICK_PITCH = 0.115
 
@@ -63,7 +63,7 @@ def draw_flag(canvas: Canvas, cell: Box, flag: str, ink: str) -> None:
             canvas.faint_stroke([(x + dx, y + dy) for dx, dy in ends], ink)
     else:
         mark = mark_of(flag)
-        inset = 0.004  # Off the white rule, so that the mark is plainly this cell's.
+        inset = 0.011  # Off the white rule, so that the mark is plainly this cell's.
         left = x + inset + mark.anchor[0] * (width - 2 * inset)
         top = y + inset + mark.anchor[1] * (height - 2 * inset)
         canvas.polygon([(left + dx * _MARK_SIZE, top + dy * _MARK_SIZE) for dx, dy in mark.shape], ink)

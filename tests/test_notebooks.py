@@ -1,0 +1,55 @@
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.report.folders import make_folder
+
+NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def test_the_three_notebooks_are_valid_and_kept_without_outputs():
+    assert len(NOTEBOOKS) == 3
+    for notebook in (nbformat.read(path, as_version=4) for path in NOTEBOOKS):
+        nbformat.validate(notebook)
+        assert not any(cell.outputs or cell.execution_count for cell in code_cells(notebook))
+
+
+@pytest.mark.slow
+@each_notebook
+def test_a_notebook_makes_its_own_folder_and_shows_every_figure(path, tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
+    pictures = sum("Picture(" in cell.source for cell in code_cells(notebook))
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == pictures > 0
+    assert not [output.text for output in outputs if re.search(r"\w+Warning", output.get("text", ""))]
+    assert len(list(tmp_path.glob("results/*/report.html"))) == 1
+
+
+@pytest.mark.slow
+@each_notebook
+@pytest.mark.parametrize(
+    "kind",
+    [
+        {"study": "speedup", "datasets": ("a", "$x_$"), "jobs": (1,)},
+        {"datasets": (), "algorithms": ("_sort $x_$",), "ks": (1,), "counted": False, "repeats": 1},
+    ],
+    ids=["speed-up", "one-command"],
+)
+def test_a_notebook_opens_any_folder_and_measures_nothing(path, kind, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"FOLDER": make_folder(tmp_path / "given", **kind)}
+    for cell in code_cells(nbformat.read(path, as_version=4)):
+        if "parameters" not in cell.metadata.get("tags", ()):
+            exec(cell.source, names)
+    assert "Measured on Test CPU" in capsys.readouterr().out
+    assert [one.name for one in tmp_path.iterdir()] == ["given"]
