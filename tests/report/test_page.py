@@ -37,7 +37,7 @@ window.addEventListener("load", () => {
     command: document.getElementById("command").textContent,
     text: document.body.innerText,
     images: [...document.images].map((image) => image.naturalWidth),
-    addresses: [...document.querySelectorAll("[src], [href]")].map((one) => (one.src || one.href).slice(0, 5)),
+    addresses: [...document.querySelectorAll("[src], [href]")].map((at) => (at.src || at.href).slice(0, 5)),
     overflows: document.documentElement.scrollWidth > innerWidth,
   };
   document.body.textContent = "SEEN" + JSON.stringify(seen);
