@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 from perfkit.datasets.options import DELIMITERS, ReadOptions
@@ -49,10 +50,9 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> list[str]:
     text = first.text
-    opens_a_cell = re.compile(rf'(?:^|{re.escape(delimiter)})\s*"')
     try:
         for _ in range(LONGEST_CELL_LINES):
-            if not (text.count('"') % 2 and opens_a_cell.search(_QUOTED.sub("_", text))):
+            if not _ending_inside_quotes(delimiter).fullmatch(text):
                 return split(text, delimiter)
             text += " " + next(following).text
     except (StopIteration, csv.Error):
@@ -60,6 +60,14 @@ def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> lis
     raise PerfkitError(
         f"line {first.number} opens a quote that never closes; mend it or give --skip-lines {first.number}"
     )
+
+
+@cache
+def _ending_inside_quotes(delimiter: str) -> re.Pattern[str]:
+    """A quote opens a cell only at its start: the one in 5" nail is text."""
+    marks = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
+    opened = r' *+"(?:[^"]|"")*+'
+    return re.compile(rf'(?:(?:{opened}"|(?! *"))[^{marks}]*+[{marks}])*+{opened}')
 
 
 def usual_width(rows: Iterable[Row]) -> int:

@@ -44,16 +44,17 @@ def read_libsvm(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
     first = min(int(block.indices.min(initial=1)) for block in parsed)
     width = max(int(block.indices.max(initial=0)) for block in parsed) + 1 - first
     rows = sum(len(block.features_per_row) for block in parsed)
-    require_memory(rows if options.columns is None else 1, width)
-    columns = chosen_columns(options.columns, width)
+    if options.columns is None:
+        require_memory(rows, width)
+    columns = np.array(chosen_columns(options.columns, width), dtype=np.intp)
     require_memory(rows, len(columns))
-    place = np.full(width, -1)
-    place[columns] = np.arange(len(columns))
+    order = np.argsort(columns)
 
     points, start = np.zeros((rows, len(columns))), 0
     for counts, indices, values in parsed:
-        row, column = start + np.repeat(np.arange(len(counts)), counts), place[indices - first]
-        points[row[column >= 0], column[column >= 0]] = values[column >= 0]
+        row, wanted = start + np.repeat(np.arange(len(counts)), counts), np.isin(indices - first, columns)
+        place = order[np.searchsorted(columns, indices[wanted] - first, sorter=order)]
+        points[row[wanted], place] = values[wanted]
         start += len(counts)
     notes = ["read as LIBSVM, without the labels" + ("; feature 0 is column 1" if first == 0 else "")]
     return complete_rows(points, notes, options.missing)

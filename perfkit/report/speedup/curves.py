@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from perfkit.report.captions import machine_line
+from perfkit.report.captions import TIMES, machine_line, unbroken
 from perfkit.report.numbers import counted
 from perfkit.report.speedup.groups import captioned_figure, groups_of, shortened
 from perfkit.report.speedup.ratios import Measure, Ratio
@@ -69,7 +69,7 @@ def _draw_panel(axes: Axes, ratios: Sequence[Ratio], looks: dict[str, dict[str, 
         # A logarithmic axis has no place for zero.
         table = np.array([(one.k, one.value or None, one.ci_low, one.ci_high) for one in own], dtype=float)
         k, value, low, high = table.T
-        axes.fill_between(k, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        axes.fill_between(k, low, high, color=look["color"], alpha=0.12, linewidth=0)
         axes.plot(k, value, linewidth=1.1, markersize=3.2, label=dataset, **look)
         flagged = np.array([bool(one.flags) for one in own])
         axes.plot(k[flagged], value[flagged], linestyle="", markersize=3.8, mfc="white", mew=0.8, **look)
@@ -91,12 +91,20 @@ def _scale(axes: Axes, measure: Measure, ratios: Sequence[Ratio], ks: Sequence[i
     else:
         steps = (1, 1.5, 2, 3, 5, 7) if top < 8 * bottom else (1, 2, 5) if top < 1000 * bottom else (1,)
         axes.yaxis.set_major_locator(LogLocator(10, steps, numticks=12))
-    unit = "\N{MULTIPLICATION SIGN}" if measure.is_speedup else " %"
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.4g}{unit}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(_factor if measure.is_speedup else _percent))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_minor_locator(NullLocator())
     axes.axhline(parity, color=MUTED, linewidth=0.7, linestyle="--", zorder=1.5)
     axes.grid()
+
+
+def _factor(value: float, _: int) -> str:
+    is_fraction = value < 0.5 and math.isclose(1 / value, round(1 / value))
+    return (f"1/{1 / value:.0f}" if is_fraction else f"{value:g}") + TIMES
+
+
+def _percent(value: float, _: int) -> str:
+    return f"{value:g} %"
 
 
 def _row_label(measure: Measure, algorithm: str, baseline: str) -> str:
@@ -137,7 +145,7 @@ def _caption(manifest: Manifest, measure: Measure, ratios: Sequence[Ratio], jobs
     return [
         measure.meaning,
         f"Measured: ratios of means over {repeats} of {counted(jobs, 'pinned job')}.",
-        "Bands are 95 % intervals." if has_bands else "",
+        f"Bands are {unbroken('95 %')} intervals." if has_bands else "",
         f"Hollow markers are flagged ({', '.join(flags)})." if flags else "",
         "The values are in ratios.csv.",
         machine_line(manifest) if measure.is_speedup else "",

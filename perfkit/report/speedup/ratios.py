@@ -42,7 +42,7 @@ MEASURES = (
         "speedups",
         "Speed-up",
         ("seconds",),
-        "Speed-up is the mean time of the algorithm named second over that of the first.",
+        "A over B is B's mean time divided by A's: above 1, A is faster.",
     ),
 )
 
