@@ -16,7 +16,7 @@ from perfkit.errors import PerfkitError
 Folder = str | os.PathLike[str]
 
 _NO_ROOM = "make room and run the same command again: finished repeats are kept"
-_ELSEWHERE = "give --out a place that you can write to, or work on a copy of the folder"
+_ELSEWHERE = "use a folder that you can write to (a results folder may be copied)"
 _FIXES = {
     errno.ENOSPC: _NO_ROOM,
     errno.EDQUOT: _NO_ROOM,

@@ -243,7 +243,7 @@ def test_a_read_only_folder_can_be_read_and_says_why_it_cannot_be_written(tmp_pa
     monkeypatch.setattr(Path, "open", read_only)
     assert len(load_results(tmp_path)) == 9
     for attempt in (lambda: store.writer("local", header()), lambda: rebuild(tmp_path)):
-        with pytest.raises(PerfkitError, match="Read-only file system; give --out"):
+        with pytest.raises(PerfkitError, match="Read-only file system; use a folder"):
             attempt()
 
 
