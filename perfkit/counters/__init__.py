@@ -3,6 +3,7 @@
 from perfkit.counters.group import Group
 from perfkit.counters.meter import CommandFailed, Meter, Reading
 from perfkit.counters.names import DEFAULT_EVENTS, column_name, parse_events
+from perfkit.counters.pinning import pinned
 from perfkit.counters.planning import CounterPlan, plan_counters
 from perfkit.counters.region import count
 
@@ -16,5 +17,6 @@ __all__ = [
     "column_name",
     "count",
     "parse_events",
+    "pinned",
     "plan_counters",
 ]

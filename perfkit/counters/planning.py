@@ -1,6 +1,5 @@
 """Decides which events can be counted on a CPU, and in how few passes."""
 
-import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -13,8 +12,8 @@ from perfkit.counters.group import Group
 from perfkit.counters.host import Host, read_host
 from perfkit.counters.metrics import METRICS
 from perfkit.counters.names import EventName, parse_event
+from perfkit.counters.pinning import pinned
 from perfkit.counters.trials import Trials
-from perfkit.errors import PerfkitError
 
 _SOFTWARE_FALLBACK = ("task-clock", "minor-faults")
 _COMMON_DENOMINATOR = "instructions"
@@ -81,10 +80,6 @@ def _pack(bundles: list[list[Event]], trials: Trials) -> list[list[Event]]:
 
 
 def _plan(names: Sequence[EventName], cpu: int, host: Host, fall_back: bool) -> CounterPlan:
-    try:
-        os.sched_setaffinity(0, {cpu})
-    except (OSError, ValueError, OverflowError):
-        raise PerfkitError(f"cannot run on CPU {cpu}; choose one that `taskset -cp $$` lists") from None
     trials = Trials(host)
     events, unavailable = [], {}
     for name in names:
@@ -118,6 +113,7 @@ def plan_counters(
 ) -> CounterPlan:
     """Try the events on that CPU. If none counts, `fall_back` plans software events instead."""
     names = {name.column: name for name in map(parse_event, events)}
-    # On a thread of its own, the trials leave the caller's affinity and open counters untouched.
+    # On a thread of its own, the trials are neither counted nor crowded by the caller's open counters.
     with ThreadPoolExecutor(max_workers=1) as thread:
-        return thread.submit(_plan, list(names.values()), cpu, host or read_host(), fall_back).result()
+        plan = thread.submit(pinned(cpu)(_plan), list(names.values()), cpu, host or read_host(), fall_back)
+        return plan.result()

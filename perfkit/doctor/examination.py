@@ -1,12 +1,10 @@
 """Runs every probe and check of the machine."""
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from perfkit.counters import DEFAULT_EVENTS, CounterPlan, column_name, plan_counters
+from perfkit.counters import DEFAULT_EVENTS, CounterPlan, column_name, pinned, plan_counters
 from perfkit.counters.host import Host, read_host
 from perfkit.doctor.check import Check
 from perfkit.doctor.controls import run_controls
@@ -46,16 +44,6 @@ class Examination:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
-
-
-@contextmanager
-def pinned(cpu: int) -> Iterator[None]:
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {cpu})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, before)
 
 
 def _status(event: str, plan: CounterPlan) -> EventStatus:

@@ -7,8 +7,7 @@ import sys
 
 import pytest
 
-from perfkit.counters import Meter, column_name
-from perfkit.doctor.examination import pinned
+from perfkit.counters import Meter, column_name, pinned
 from perfkit.doctor.perf_stat import perf_stat
 from tests.counters.hosts import CPU
 from tests.counters.perf_module_count import find_perf

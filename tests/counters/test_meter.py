@@ -5,9 +5,8 @@ import time
 import pytest
 
 from perfkit import PerfkitError, _native
-from perfkit.counters import Meter
+from perfkit.counters import Meter, pinned
 from perfkit.counters.metrics import METRICS
-from perfkit.doctor.examination import pinned
 from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import CPU
 from tests.counters.scripted_pmu import ScriptedPmu
