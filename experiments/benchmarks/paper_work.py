@@ -15,14 +15,14 @@ from perfkit.datasets.dataset import Points
 from perfkit.seeding import REFERENCES, norm_variance, seeding_kernel
 
 KS = (4, 32, 256, 4096)
-LARGEST_K = {"MNIST": 256}  # Almost nothing is filtered there, and 4096 takes minutes a run.
+LARGEST_K = {"MNIST": 32}  # Little is filtered there, so a larger k takes minutes.
 ALGORITHMS = ("tie", "norm")
 SEEDS = 3
 
 
 def standard_work(n: int, picks: np.typing.NDArray[np.int64]) -> dict[str, int]:
     """Every point meets every centre, and the roulette walks up to the point that it picks."""
-    return {"examined": n * len(picks) + int((picks[1:] + 1).sum()), "distances": n * len(picks)}
+    return {"examined": n * len(picks) + int(picks[1:].sum()) + len(picks), "distances": n * len(picks)}
 
 
 def percentages(points: Points, k: int, algorithm: str) -> dict[str, float]:
