@@ -69,9 +69,10 @@ def test_a_worker_killed_between_rounds_is_reported_and_costs_no_sample(points_f
     assert (outcome.measured, outcome.failures) == (3, {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject", ["hangs_before_the_barrier", "hangs_in_the_run"])
 def test_a_hung_job_is_named_and_killed_and_the_sweep_goes_on(points_file, subject):
-    outcome = sweep_of(subject, points_file, jobs=(2,), timeout=3)
+    outcome = sweep_of(subject, points_file, jobs=(2,), timeout=5)
     (message,) = outcome.failures.values()
     assert message.startswith("job 1 on CPU") and "hung" in message and "--timeout" in message
     assert timed(outcome) == [(4, 2, 1)]

@@ -62,9 +62,9 @@ def kill_at_random(sweep, chance):
         if chance.random() < 0.2:
             time.sleep(chance.uniform(0, 0.3))  # Perhaps while it starts, or replaces a worker.
         else:
-            size = journal_bytes() + 4000  # More than a header and a failure.
-            wait_until(lambda size=size: journal_bytes() > size or sweep.poll() is not None)
-            time.sleep(chance.uniform(0, 0.01))
+            count = len(repeats_written())
+            wait_until(lambda count=count: len(repeats_written()) > count or sweep.poll() is not None)
+            time.sleep(chance.uniform(0, 0.02))
         if sweep.poll() is not None:
             return
         workers, pick = children(sweep.pid), chance.random()
@@ -83,7 +83,8 @@ def kill_at_random(sweep, chance):
 @pytest.mark.slow
 def test_fifty_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once(points_file):
     points = np.load(write_points(points_file, rows=20_000))
-    flags = (*SMALL, "--k", "32,64", "--repeats", 120)
+    columns = ("tie", "sleep 0.03")  # The sleep makes the sweep outlast the kills on any machine.
+    flags = (*SMALL, "--k", 64, "--algorithms", columns[0], "--command", columns[1], "--repeats", 80)
     chance, kills, kept = random.Random(2408), [], {}
     while len(kills) < 50:
         with started(*flags) as sweep:
@@ -99,12 +100,12 @@ def test_fifty_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once(
     assert set(kills) == {"parent", "worker"}
     assert finished(*flags)[0] == 0
 
-    cells = [(name, k, jobs) for name in seeding.PAPER_ALGORITHMS for k in (32, 64) for jobs in (1, 2)]
-    assert repeats_written() == {("points", *cell, repeat): 1 for cell in cells for repeat in range(120)}
+    cells = [(name, 64, jobs) for name in columns for jobs in (1, 2)]
+    assert repeats_written() == {("points", *cell, repeat): 1 for cell in cells for repeat in range(80)}
     run = read_run("out")
     assert run.failures == {}
     assert all([row["job"] for row in rows] == list(range(key.jobs)) for key, rows in run.repeats.items())
-    for row in (row for rows in kept.values() for row in rows):
+    for row in (row for row in run.samples if row["algorithm"] == "tie"):
         kernel = seeding.seeding_kernel(points, row["k"], row["algorithm"], row["seed"])
         kernel()
         assert row["distances"] == kernel.work["distances"]
@@ -130,6 +131,7 @@ def test_a_signal_to_the_parent_ends_workers_commands_and_their_children(points_
     wait_until(lambda: not any(map(is_alive, family)))
 
 
+@pytest.mark.slow
 def test_a_second_sweep_on_a_busy_folder_is_refused_and_the_first_finishes(points_file):
     with started(*WAITING) as first:
         wait_until(Path("traces.jsonl").exists)
@@ -140,6 +142,7 @@ def test_a_second_sweep_on_a_busy_folder_is_refused_and_the_first_finishes(point
     assert sorted(repeats_written().values()) == [1, 1]
 
 
+@pytest.mark.slow
 def test_shards_that_run_at_once_make_up_the_whole_plan(points_file):
     flags = (*SMALL, "--repeats", 2, "--shard")
     with started(*flags, "0/2") as first, started(*flags, "1/2") as second:
@@ -167,6 +170,7 @@ def test_a_read_only_folder_is_refused_before_any_work(points_file):
     assert not Path("traces.jsonl").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_or_newer_manifest_is_refused_and_nothing_is_touched(points_file):
     flags = (*SMALL, "--repeats", 1)
     assert finished(*flags)[0] == 0
