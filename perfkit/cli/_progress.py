@@ -32,7 +32,7 @@ class ProgressDisplay:
         self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stderr=False)
         self._on_terminal = sys.stderr.isatty() and console.is_interactive
         self._next_draw = 0.0
-        self._last_shown: Progress | None = None
+        self._measuring = False
 
     def __enter__(self) -> Self:
         return self
@@ -45,10 +45,11 @@ class ProgressDisplay:
         say(text)
 
     def show(self, progress: Progress) -> None:
-        now, last = time.monotonic(), self._last_shown
-        if now < self._next_draw and last and last.warming_up == progress.warming_up:
+        now = time.monotonic()
+        first_repeat = not (progress.warming_up or self._measuring)
+        if now < self._next_draw and not first_repeat:
             return
-        self._last_shown = progress
+        self._measuring |= first_repeat
         if self._on_terminal:
             self._next_draw = now + _SECONDS_BETWEEN_BARS
             self._live.update(_bar(progress))

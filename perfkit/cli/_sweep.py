@@ -2,7 +2,6 @@
 
 import argparse
 import signal
-import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -97,12 +96,10 @@ def _run(sweep: Sweep) -> Outcome:
     told: set[tuple[str, str]] = set()
 
     def tell(key: RepeatKey, message: str) -> None:
-        headline, _, stderr = message.partition("\n")
-        # Every k of a broken column tends to fail alike, and one traceback is enough.
-        details = "" if (key.algorithm, stderr) in told else textwrap.indent(stderr, "    ")
-        told.add((key.algorithm, stderr))
-        where = f"{key.dataset}, " if len(sweep.sources) > 1 else ""
-        display.say(f"failure in {where}{name_of(key)}: {headline}\n{details}".rstrip())
+        if (key.algorithm, message) not in told:  # The cells of a broken column tend to fail alike.
+            told.add((key.algorithm, message))
+            where = f"{key.dataset}, " if len(sweep.sources) > 1 else ""
+            display.say(f"failure in {where}{name_of(key)}: " + message.replace("\n", "\n    "))
 
     try:
         with _exit_on_sigterm(), ProgressDisplay() as display:

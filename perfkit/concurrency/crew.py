@@ -17,7 +17,10 @@ _GRACE_SECONDS = 2.0  # For the other jobs to leave a round that was called off.
 
 
 class RoundFailed(Exception):
-    """A job raised, died or hung. `died` marks what may be no fault of the workload."""
+    """A job raised, died or hung: the cause on one line, then its stderr.
+
+    `died` marks what may be no fault of the workload.
+    """
 
     def __init__(self, message: str, *, died: bool) -> None:
         super().__init__(message)
@@ -103,7 +106,7 @@ class Crew:
                     failures.append(self._bury(job))
                     continue
                 if isinstance(answer, Raised):
-                    failures.append(self._failure(job, f"failed: {answer.message}", died=False))
+                    failures.append(self._failure(job, answer.message, died=False))
                 elif answer is not None:
                     results[job] = answer
             if failures and not failure:
@@ -118,18 +121,17 @@ class Crew:
 
     def _hang(self, silent: Sequence[int], timeout: float) -> RoundFailed:
         job = min(silent, key=self._board.stage)
-        what = f"hung: no answer within {timeout:g} s; raise --timeout if it needs longer"
+        what = f"job {job} hung: no answer within {timeout:g} s; raise --timeout if it needs longer"
         return self._failure(job, what, died=False)
 
     def _bury(self, job: int) -> RoundFailed:
         self._board.stop()
-        failure = self._failure(job, self._workers[job].cause_of_death(), died=True)
+        failure = self._failure(job, f"job {job} {self._workers[job].cause_of_death()}", died=True)
         self._dismiss(job)
         return failure
 
     def _failure(self, job: int, what: str, *, died: bool) -> RoundFailed:
-        worker = self._workers[job]
-        return RoundFailed(f"job {job} on CPU {worker.cpu} {what}\n{worker.stderr()}".strip(), died=died)
+        return RoundFailed(f"{what}\n{self._workers[job].stderr()}".strip(), died=died)
 
     def _dismiss(self, job: int) -> None:
         self._workers.pop(job).close()

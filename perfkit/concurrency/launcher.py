@@ -174,6 +174,6 @@ class _Launcher:
 
     def _abandon(self, key: RepeatKey) -> None:
         if key not in self.outcome.failures:
-            message = f"not tried after repeated failures, the last: {self._last_error[Series.of(key)]}"
+            message = f"{self._last_error[Series.of(key)]}\n(not tried, after two such failures in a row)"
             self.outcome.failures[key] = message
             self._journal.add_failure(key, message)

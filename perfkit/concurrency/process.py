@@ -42,7 +42,6 @@ class WorkerProcess:
 
     def __init__(self, cpu: int, board: int, environment: Mapping[str, str], patience: float) -> None:
         """Start a worker on `cpu`. Reads and writes that stall for `patience` seconds raise OSError."""
-        self.cpu = cpu
         self._stderr = os.memfd_create("perfkit-stderr")  # Not on disk, which may be full.
         fcntl.fcntl(self._stderr, fcntl.F_SETFL, os.O_APPEND)
         lifeline_end, self._lifeline = os.pipe()

@@ -8,6 +8,7 @@ from typing import Any
 from perfkit.concurrency.plan import Plan
 from perfkit.concurrency.workloads.base import Points
 from perfkit.datasets import ReadOptions, load_dataset
+from perfkit.datasets.loading import is_name
 from perfkit.errors import PerfkitError
 
 
@@ -69,4 +70,4 @@ def _read(location: str, plan: Plan, say: Callable[[str], None] | None) -> Sourc
 
 
 def _from_anywhere(location: str) -> str:
-    return str(Path(location).absolute()) if Path(location).is_file() else location
+    return location if is_name(location) or location.startswith("~") else str(Path(location).absolute())

@@ -13,7 +13,7 @@ import numpy as np
 from perfkit.concurrency.board import Board
 from perfkit.concurrency.overlap import Timeline
 from perfkit.concurrency.workloads.base import Points, Workload
-from perfkit.counters import Group, Meter, Reading
+from perfkit.counters import CommandFailed, Group, Meter, Reading
 from perfkit.errors import PerfkitError
 
 _CHUNK_BYTES = 1 << 20  # A connection buffers each message whole, so points travel in pieces.
@@ -81,10 +81,17 @@ def _run_round(order: Order, points: Points | None, board: Board) -> Result | No
 
 
 def _describe(error: BaseException) -> str:
+    """The cause in one line. The details go to stderr, which the parent reads."""
+    if isinstance(error, CommandFailed) and "\n" in error.stderr:
+        print(error.stderr, file=sys.stderr)
+        return str(CommandFailed(error.status, error.stderr.splitlines()[-1]))
     if isinstance(error, PerfkitError):
         return str(error)
-    traceback.print_exception(error)
-    return traceback.format_exception_only(error)[-1].strip()
+    users = error.__traceback__
+    while users and users.tb_frame.f_globals.get("__name__", "").startswith("perfkit."):
+        users = users.tb_next
+    traceback.print_exception(type(error), error, users or error.__traceback__)
+    return f"{type(error).__name__}: {error}".splitlines()[0].removesuffix(": ")
 
 
 def serve(socket: int, board_descriptor: int) -> None:

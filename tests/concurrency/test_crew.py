@@ -22,14 +22,18 @@ def test_an_exception_is_reported_with_stderr_and_the_other_cells_are_measured(p
     for message in outcome.failures.values():
         assert "ZeroDivisionError" in message.splitlines()[0]
         assert message.count("about to divide") == 1
-    assert sum(message.startswith("not tried") for message in outcome.failures.values()) == 2
+        assert "subjects.py" in message and "worker.py" not in message
+    assert sum("not tried" in message for message in outcome.failures.values()) == 2
 
 
 def test_a_failing_command_is_reported_with_its_status_and_stderr(points_file):
-    plan = small_plan(commands=("sh -c 'echo no luck $((6 * 7)) >&2; exit 3'", "true"), jobs=(2,))
+    plan = small_plan(
+        commands=("sh -c 'echo step $((1 + 1)) >&2; echo no luck $((6 * 7)) >&2; exit 3'", "true"), jobs=(2,)
+    )
     outcome = run_sweep(prepare_sweep(plan))
     broken, sound = (row for row in summarise(outcome.folder) if row["metric"] == "seconds")
     assert broken["value"] is None and "status 3: no luck 42" in broken["note"]
+    assert all("step 2\nno luck 42" in message for message in outcome.failures.values())
     assert sound["repeats"] == 2
 
 
@@ -74,6 +78,6 @@ def test_a_worker_killed_between_rounds_is_reported_and_costs_no_sample(points_f
 def test_a_hung_job_is_named_and_killed_and_the_sweep_goes_on(points_file, subject):
     outcome = sweep_of(subject, points_file, jobs=(2,), timeout=5)
     (message,) = outcome.failures.values()
-    assert message.startswith("job 1 on CPU") and "hung" in message and "--timeout" in message
+    assert message.startswith("job 1 hung") and "--timeout" in message
     assert timed(outcome) == [(4, 2, 1)]
     assert not is_alive(traces()[0]["pid"])

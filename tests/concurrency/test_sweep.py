@@ -49,7 +49,8 @@ def test_job_counts_beyond_the_cpus_given_are_left_out_with_the_fixes(points_fil
     assert sweep.seating.cpus == (5, 6)
     assert {key.jobs for key in sweep.repeats} == {1, 2}
     assert sweep.notes == [
-        "jobs 3..5 are not timed: only 2 cores are available; widen --cpus, or time-share with --oversubscribe"
+        "jobs 3..5 are not timed: only 2 cores are available; "
+        "widen --cpus, or time-share with --oversubscribe"
     ]
 
 
