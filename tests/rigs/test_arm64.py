@@ -1,0 +1,139 @@
+"""perfkit's own C and Python over a real PMU driver, and its NEON code, in an emulated arm64 machine.
+
+The emulator retires one instruction per cycle and has seven counters. It has no caches to count.
+"""
+
+import fcntl
+import json
+import os
+
+import pytest
+from scipy import stats
+
+from tests.rigs import arm64
+from tests.seeding.brute_force import UNLIKELY
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def outcome(tmp_path_factory):
+    """outcome(name) is an experiment's result. The guest boots once, however many pytest workers ask."""
+    if reason := arm64.lacking():
+        pytest.skip(reason)
+    base = tmp_path_factory.getbasetemp()
+    with ((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "arm64.json").open("a+") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        if not file.seek(0, os.SEEK_END):
+            json.dump(arm64.run_guest(tmp_path_factory.mktemp("arm64")), file)
+        file.seek(0)
+        outcomes = json.load(file)
+
+    def result_of(name):
+        assert "error" not in outcomes[name], outcomes[name]["error"]
+        return outcomes[name]["result"]
+
+    return result_of
+
+
+def to_a_thousandth(expected):
+    return pytest.approx(expected, rel=0.001)
+
+
+def test_a_meter_and_a_region_count_a_known_loop_to_a_thousandth(outcome):
+    run = outcome("known_loop")
+    assert run["meter"]["counts"]["instructions"] == to_a_thousandth(run["expected"])
+    assert run["region"]["instructions"] == to_a_thousandth(run["expected"])
+    assert run["meter"]["coverage"] == 1
+
+
+def test_the_cache_events_that_this_pmu_lacks_have_a_reason(outcome):
+    plan = outcome("known_loop")["plan"]
+    assert plan["passes"] == [["cycles", "instructions"]]
+    assert plan["unavailable"].keys() == {"l1_loads", "l1_misses", "llc_loads", "llc_misses"}
+    assert all("has no such event" in reason for reason in plan["unavailable"].values())
+
+
+def test_a_known_loop_in_the_child_of_a_command_is_counted(outcome):
+    counts = outcome("command")
+    assert counts["9000000"] - counts["1000000"] == to_a_thousandth(2 * 8_000_000)
+
+
+def test_a_group_of_eight_that_opens_and_never_runs_is_split(outcome):
+    run = outcome("split")
+    assert run["unsplit"]["coverage"] == 0 and set(run["unsplit"]["counts"].values()) == {None}
+    assert [(len(one["counts"]), one["coverage"]) for one in run["passes"]] == [(7, 1), (1, 1)]
+    counts = [count for one in run["passes"] for count in one["counts"].values()]
+    assert counts == [to_a_thousandth(run["expected"])] * 8
+
+
+def test_multiplexed_groups_are_scaled_and_their_coverage_recorded(outcome):
+    run = outcome("multiplexed")
+    assert list(run["coverage"].values()) == [pytest.approx(0.5, abs=0.05)] * 12
+    assert list(run["counts"].values()) == [to_a_thousandth(run["expected"])] * 12
+
+
+def test_events_that_run_and_read_zero_are_left_empty(outcome):
+    run = outcome("silent_zero")
+    enabled, running, values = run["raw"]
+    assert enabled == running > 0 and values[0] > 0 and values[1:] == [0, 0]
+    assert run["counts"]["instructions"] > 0 and run["counts"]["r03"] is run["counts"]["r04"] is None
+    assert "no control moved" in run["missing"]["r03"]
+
+
+def test_without_root_paranoid_2_counts_user_space_and_explains_the_rest(outcome):
+    plan = outcome("without_root")["2"]
+    assert plan["reading"]["counts"] == {"instructions": to_a_thousandth(2_000_000)}
+    assert "perf_event_paranoid=1" in plan["unavailable"]["instructions_k"]
+
+
+def test_without_root_paranoid_3_explains_itself_and_still_times(outcome):
+    plan = outcome("without_root")["3"]
+    assert "perf_event_paranoid is 3" in plan["unavailable"]["instructions"]
+    assert plan["reading"]["counts"] == {} and plan["reading"]["end_ns"] > plan["reading"]["start_ns"]
+
+
+def test_the_doctor_finds_the_pmu_and_passes_the_known_loop(outcome):
+    (core,) = outcome("doctor")["counters"]
+    assert core["pmu"].startswith("armv8")
+    assert [check["name"] for check in core["checks"] if check["status"] != "skipped"] == [
+        "known loop",
+        "fresh pages",
+    ]
+    assert "failed" not in {check["status"] for check in core["checks"]}
+
+
+def test_a_sweep_has_a_measured_ipc_row(outcome):
+    run = outcome("sweep")
+    assert (run["failures"], run["instruction_set"]) == ([], "neon")
+
+    def rows(metric):
+        return [row for row in run["summary"] if row["metric"] == metric]
+
+    assert [(row["source"], row["value"]) for row in rows("ipc")] == [
+        ("measured", pytest.approx(1, rel=0.01))
+    ] * 12
+    assert {(row["source"], row["value"]) for row in rows("l1_miss_pct")} == {("unavailable", None)}
+    # Emulated CPUs share one instruction count, so only a lone job's is exact.
+    alone = {
+        row["k"]: row["value"]
+        for row in rows("instructions")
+        if (row["algorithm"], row["jobs"]) == ("standard", 1)
+    }
+    assert alone[32] / alone[16] == pytest.approx(2, rel=0.1)
+
+
+def test_neon_picks_as_scalar_does_and_its_weights_equal_brute_force(outcome):
+    runs = outcome("neon_paper_kernels")
+    assert runs and {name: run for name, run in runs.items() if run != [True, True]} == {}
+
+
+def test_fast_on_neon_keeps_its_bounds_and_draws_by_squared_distance(outcome):
+    run = outcome("neon_fast")
+    assert run["held"] and run["held"] == dict.fromkeys(run["held"], True)
+    assert stats.kstest(run["scores"], "uniform").pvalue > UNLIKELY
+
+
+def test_the_neon_path_really_retires_fewer_instructions_than_scalar(outcome):
+    instructions = outcome("neon_instructions")
+    assert instructions["neon"] < 0.75 * instructions["scalar"]
