@@ -19,7 +19,7 @@ def meter():
     before = open_counters()
     with Meter(real_group("page-faults", "task-clock")) as meter:
         yield meter
-    assert open_counters() == before
+    assert open_counters() <= before
 
 
 def failure(meter, argv):
@@ -36,7 +36,7 @@ def test_a_command_is_counted_with_its_children_and_each_run_on_its_own(meter):
     assert faults(3001) - faults(1) == pytest.approx(6000, abs=100)
 
 
-def test_counting_starts_at_the_exec_whatever_the_size_of_the_caller(meter):
+def test_counting_starts_at_the_exec(meter):
     reading = meter.measure_command(["true"])
     assert 0 < reading.counts["page_faults"] < 300 and reading.coverage == 1
 

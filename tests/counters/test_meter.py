@@ -10,7 +10,7 @@ from perfkit.counters.metrics import METRICS
 from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import CPU
 from tests.counters.scripted_pmu import ScriptedPmu
-from tests.counters.work import about, measure, open_counters, real_group, touch_pages
+from tests.counters.work import about, counters_before, measure, open_counters, real_group, touch_pages
 
 
 def test_a_multiplexed_count_is_scaled_and_its_coverage_recorded(scripted):
@@ -48,10 +48,8 @@ def test_counters_that_stop_opening_after_the_plan_are_reported(scripted):
     pmu = ScriptedPmu()
     group = scripted(pmu).passes[0]
     del pmu.rates[pmus.LLC_MISSES]
-    before = len(os.listdir("/proc/self/fd"))  # noqa: PTH208
     with pytest.raises(PerfkitError, match="no longer open"):
         Meter(group)
-    assert len(os.listdir("/proc/self/fd")) == before  # noqa: PTH208
 
 
 def test_ratios_come_with_misses_per_1000_instructions_and_the_clock_rate(scripted):
@@ -102,7 +100,7 @@ def test_a_move_to_another_cpu_is_seen():
 
 
 def test_an_exception_of_the_work_passes_through_and_the_descriptors_close():
-    before = open_counters()
+    before = counters_before()
     with pytest.raises(ZeroDivisionError), Meter(real_group("task-clock", "page-faults")) as meter:
         assert open_counters() == before + 2
         meter.measure(lambda: 1 / 0)

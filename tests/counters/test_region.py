@@ -8,7 +8,7 @@ import pytest
 from perfkit import PerfkitError
 from perfkit.counters import count
 from tests.counters.scripted_pmu import ScriptedPmu, haswell_with_smt
-from tests.counters.work import about, open_counters, real_group, touch_pages
+from tests.counters.work import about, counters_before, open_counters, real_group, touch_pages
 
 
 @pytest.fixture
@@ -134,7 +134,7 @@ def test_no_descriptor_outlives_its_region_its_thread_or_a_close(faults):
         with faults:
             return open_counters()
 
-    before = open_counters()
+    before = counters_before()
     with pytest.raises(ZeroDivisionError), count("page-faults", "task-clock") as kept:
         assert open_counters() == before + 2
         raise ZeroDivisionError

@@ -1,5 +1,6 @@
 """Work with known counts, and ways to look at what perfkit did."""
 
+import gc
 import mmap
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +34,12 @@ def open_counters():
         with suppress(OSError):
             count += "perf_event" in str(link.readlink())
     return count
+
+
+def counters_before():
+    """A baseline that the garbage of earlier tests cannot lower later."""
+    gc.collect()
+    return open_counters()
 
 
 def real_group(*events):
