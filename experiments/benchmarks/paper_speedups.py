@@ -22,8 +22,8 @@ from perfkit.results import read_run
 
 # Folder: data sets, k, repeats.
 STUDIES = {
-    "six-sets": ([name for name in NAMES if name != "MNIST"], "1..4096", 5),
-    "mnist": (["MNIST"], "1..64", 3),
+    "six-sets": ([name for name in NAMES if name != "MNIST"], "1..4096", 3),
+    "mnist": (["MNIST"], "1..32", 3),
 }
 TINY = {"tiny": (["MGT", "CRP"], "1..32", 2)}
 SHOWN_K = (4, 32, 256, 4096)

@@ -40,8 +40,9 @@ def _road_starts(random: np.random.RandomState, count: int) -> Points:
     size = random.pareto(1.5, _TOWNS) + 1
     home = np.sort(random.choice(_TOWNS, count, p=size / size.sum()))
     spread = np.where(random.rand(count) < 0.45, 0.005 * np.sqrt(size[home]), 0.06)
-    starts: Points = towns[home] + spread[:, None] * random.normal(size=(count, 2))
-    return 1 - np.abs(1 - np.abs(starts))  # What falls off the map is mirrored back.
+    starts = towns[home] + spread[:, None] * random.normal(size=(count, 2))
+    mirrored_onto_the_map: Points = 1 - np.abs(1 - np.abs(starts))
+    return mirrored_onto_the_map
 
 
 def _altitude(random: np.random.RandomState, places: Points) -> Points:

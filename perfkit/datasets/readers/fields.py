@@ -106,8 +106,10 @@ def _spaces_fit_better(by_spaces: list[list[str]], by_mark: list[list[str]], mar
     rows = rows[len(rows) // 2 :]
     if len({len(spaced) for spaced, _ in rows}) != 1 or len(rows[0][0]) < 2:
         return False
-    if mark == ",":  # 1,5 2,5
-        return all(looks_numeric(cell) for spaced, _ in rows for cell in spaced if "," in cell)
+    if mark == ",":  # Decimal commas, as in `1,5 2,5`; but `1 ,5` and `Site 1,5` are CSV.
+        cells = [cell for spaced, _ in rows for cell in spaced]
+        decimals = all(cell[0] != "," and looks_numeric(cell) for cell in cells if "," in cell)
+        return decimals and (any(len(parts) > 2 for _, parts in rows) or all(map(looks_numeric, cells)))
     if mark != "\t":
         return False
     aligned_by_tabs = len({len(tabbed) for _, tabbed in rows}) > 1 and any(

@@ -36,9 +36,9 @@ def detect_layout(sample: Sample, options: ReadOptions) -> Layout:
     typical = [row for row in rows if len(row.cells) == width and any(map(looks_numeric, row.cells))]
     numeric = [column for column in range(width) if _is_numeric(typical, column, missing)]
     if not numeric:
-        number, text = sample.lines[min(1, len(sample.lines) - 1)]
+        shown = sample.lines[min(1, len(sample.lines) - 1)]
         raise PerfkitError(
-            f"has no rows of numbers: line {number} is {text[:50]!r}; "
+            f"has no rows of numbers: line {shown.number} is {shown.text[:50]!r}; "
             "give --delimiter if it has an unusual one, or --skip-lines for a long preamble"
         )
     start = first_data_row(rows, numeric, missing)

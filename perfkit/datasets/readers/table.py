@@ -8,17 +8,18 @@ import io
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
 from perfkit.datasets.dataset import Points, counted
 from perfkit.datasets.options import ReadOptions
-from perfkit.datasets.readers.cells import looks_numeric
+from perfkit.datasets.readers.cells import looks_numeric, tidy
 from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows
 from perfkit.datasets.readers.layout import Layout, detect_layout
 from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed
 from perfkit.datasets.readers.source import Source
-from perfkit.datasets.readers.text import Block, Line, Sample, blocks
+from perfkit.datasets.readers.text import Block, Line, Sample, blocks, is_comment
 from perfkit.errors import PerfkitError
 
 _TOTALS = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)
@@ -31,6 +32,7 @@ _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column 
 def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
     layout, expected_rows = detect_layout(sample, options), sample.estimated_rows(source)
     parser, rows = _Parser(layout, options), GrowingRows(expected_rows, len(layout.columns))
+    parser.count_commented_rows(line for line in sample.lines if line.number < layout.first_line)
     for block in blocks(source, options, _block_size(sample, layout, expected_rows), layout.first_line):
         values = parser.quickly(block)
         rows.append(parser.carefully(block) if values is None else values)
@@ -54,6 +56,7 @@ class _Parser:
         self._texts: Counter[int] = Counter()
         self._first_text: dict[int, Line] = {}
         self._lines_without_numbers: list[int] = []
+        self._commented_rows: list[int] = []
         # Looking for missing values slows pandas, so it starts at the first block that needs it.
         self._expects_gaps = layout.delimiter == WHITESPACE
         mark = re.escape(layout.delimiter)
@@ -99,7 +102,17 @@ class _Parser:
         values: Points = wanted.to_numpy()
         return values if values.dtype.kind in "if" else None
 
+    def count_commented_rows(self, lines: Iterable[Line]) -> None:
+        """A row labelled #1 reads as a comment, which must not go unsaid."""
+        layout = self._layout
+        for number, text in lines:
+            if is_comment(text) and not text.lstrip()[1:2].isspace():
+                cells = text.split(None if layout.delimiter == WHITESPACE else layout.delimiter)
+                if len(cells) >= layout.width and looks_numeric(tidy(cells[max(layout.columns)].strip('"'))):
+                    self._commented_rows.append(number)
+
     def carefully(self, block: Block) -> Points:
+        self.count_commented_rows(block.lines())
         rows = (self._values(row) for row in split_rows(block.lines(), self._layout.delimiter))
         values = np.fromiter((value for row in rows for value in row), np.float64)
         return values.reshape(-1, len(self._layout.columns))
@@ -178,6 +191,8 @@ class _Parser:
             notes.append(
                 f"skipped {counted(len(lines), 'line')} of text below the start, from line {lines[0]}"
             )
+        if lines := self._commented_rows:
+            notes.append(f"skipped {counted(len(lines), 'row')} marked as comments, from line {lines[0]}")
         notes += self._doubtful_columns([layout.columns[place] for place in keep])
         return (points if len(keep) == points.shape[1] else points.take(keep, axis=1)), notes
 

@@ -58,7 +58,11 @@ def draw_curves(manifest: Manifest, measure: Measure, ratios: Sequence[Ratio]) -
 
 def _look(index: int) -> dict[str, Any]:
     colours = [colour for at, colour in enumerate(sns.color_palette("colorblind")) if at != 8]  # No yellow.
-    return {"color": colours[index % len(colours)], "marker": _MARKERS[index % len(_MARKERS)]}
+    return {
+        "color": colours[index % len(colours)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": "-" if index < len(colours) else ":",
+    }
 
 
 def _draw_panel(axes: Axes, ratios: Sequence[Ratio], looks: dict[str, dict[str, Any]]) -> None:
@@ -72,7 +76,7 @@ def _draw_panel(axes: Axes, ratios: Sequence[Ratio], looks: dict[str, dict[str, 
         axes.fill_between(k, low, high, color=look["color"], alpha=0.12, linewidth=0)
         axes.plot(k, value, linewidth=1.1, markersize=3.2, label=dataset, **look)
         flagged = np.array([bool(one.flags) for one in own])
-        axes.plot(k[flagged], value[flagged], linestyle="", markersize=3.8, mfc="white", mew=0.8, **look)
+        axes.plot(k[flagged], value[flagged], linewidth=0, markersize=3.8, mfc="white", mew=0.8, **look)
     if not axes.lines:
         axes.text(0.5, 0.7, "not measured yet", color=MUTED, ha="center", transform=axes.transAxes)
 

@@ -27,6 +27,7 @@ SILENTLY = {
     "aligned with tabs": "1.5\t\t-2.25\n1030.000\t4\n5.5\t\t6\n",
     "names with spaces": "x (m) y (m)\n1.5 -2.25\n1030 4\n5.5 6\n",
     "a space after each comma": CLEAN.replace(",", ", "),
+    "a space before each comma": "1.5 ,-2.25\n1030 ,4\n5.5 ,6\n",
     "a tab after each comma": CLEAN.replace(",", ",\t"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
@@ -62,6 +63,7 @@ def test_a_file_as_people_save_it_loads_like_a_clean_one(load, form):
         ("Survey of 2024\n\n" + CLEAN, "skipped 1 line above the numbers, from line 1"),
         ("sep=,\nTitle,\n" + CLEAN, "skipped 2 lines above"),
         (CLEAN.replace("y\n", "y\nm,kg\n"), "skipped 1 line above the numbers, from line 2"),
+        ("#1,2\n" + CLEAN[4:] + "#3,4\n", "skipped 2 rows marked as comments, from line 1"),
         ("3\n" + CLEAN[4:], "skipped 1 line above"),
         (CLEAN + "Source: us\n", "skipped 1 line of text below the start, from line 5"),
         (CLEAN.replace("5.5", "x,y\n5.5"), "skipped 1 line of text"),
@@ -146,6 +148,11 @@ def test_bad_columns_are_refused(load, columns, message):
 def test_names_can_come_from_a_comment_or_a_code_page(load):
     assert load("# x y\n1 2\n", columns="y").points.tolist() == [[2]]
     assert load("ж;я\n1;2\n".encode("cp1251"), columns="я", encoding="cp1251").points.tolist() == [[2]]
+
+
+def test_a_space_near_a_comma_does_not_make_it_a_decimal_mark(load):
+    assert load("1 ,2\n3 ,4\n").points.tolist() == [[1, 2], [3, 4]]
+    assert load("Site 1,5\nSite 2,6\n").points.tolist() == [[5], [6]]
 
 
 def test_a_number_can_mean_missing(load):
