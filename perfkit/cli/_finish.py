@@ -27,7 +27,7 @@ def finish(folder: Path, with_model: bool) -> None:
         print()
         print_table(table.headers, table.rows, table.title)
     print(flush=True)
-    for note in lacking(found):
+    for note in lacking(found, keyed=True):
         say(f"note: {note}")
     written = [folder / "samples.csv", folder / "summary.csv", *write_files(found)]
     say(f"Wrote to {folder}: {', '.join(path.name for path in written)}")

@@ -13,7 +13,7 @@ from perfkit.report.captions import TIMES, machine_line, stand_in_warnings
 from perfkit.report.closing import lacking
 from perfkit.report.findings import findings_of, speedup_findings
 from perfkit.report.folder import Folder, Results, read_results
-from perfkit.report.looks import name_of
+from perfkit.report.looks import is_count, name_of
 from perfkit.report.sheet import MEASURED, Entry, why_missing
 from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.report.style import MUTED, render, styled
@@ -90,10 +90,10 @@ def _explain(axes: Axes, reason: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
-def _legend(figure: Figure, names: Sequence[str]) -> None:
+def _legend(figure: Figure, names: Sequence[str], first: int = 0) -> None:
     handles = [Line2D([], [], color=f"C{i}", marker=_MARKERS[i % len(_MARKERS)]) for i in range(len(names))]
     labels = [plain("\n".join(wrap(name, 1.8, 7))) for name in names]
-    figure.legend(handles, labels, loc="outside right upper")
+    figure.legend(handles[first:], labels[first:], loc="outside right upper")
 
 
 @styled()
@@ -120,7 +120,7 @@ def _draw_curves(
         if across == "k":
             axes.set_xscale("log", base=2)
             axes.minorticks_off()
-        if metric == "seconds":
+        if metric == "seconds" or is_count(metric):
             axes.set_yscale("log")
         ticks = places[:: len(places) // 11 + 1]
         axes.set_xticks(ticks, map(str, ticks))
@@ -152,11 +152,11 @@ def savings(folder: Folder) -> pd.DataFrame:
         if one.baseline == BASELINE and one.jobs == results.jobs[0] and one.value
     }
     rows = [
-        (*cell, 100 / examined, 100 / distances, speedup, speedup * examined / 100)
-        for (*cell, measure), speedup in ratios.items()
+        (dataset, algorithm, k, 100 / examined, 100 / distances, speedup, speedup * examined / 100)
+        for (dataset, algorithm, k, measure), speedup in ratios.items()
         if measure == "speedup"
-        and (examined := ratios.get((*cell, "examined_pct")))
-        and (distances := ratios.get((*cell, "distances_pct")))
+        and (examined := ratios.get((dataset, algorithm, k, "examined_pct")))
+        and (distances := ratios.get((dataset, algorithm, k, "distances_pct")))
     ]
     columns = ["dataset", "algorithm", "k", "fewer_points", "fewer_distances", "speedup", "realised"]
     return pd.DataFrame(rows, columns=columns)
@@ -166,7 +166,7 @@ def savings(folder: Folder) -> pd.DataFrame:
 def draw_savings(table: pd.DataFrame) -> Figure:
     """Speed-up against work saved, from the rows of `savings`. A curve follows one data set as k grows."""
     figure = Figure(figsize=(7.6, 3.2), layout="constrained")
-    names = list(dict.fromkeys(table["algorithm"]))
+    names = list(dict.fromkeys([BASELINE, *table["algorithm"]]))  # Each keeps its colour of the other plots.
     measures = {"fewer_points": "Points examined", "fewer_distances": "Distances"}
     for axes, (column, title) in zip(figure.subplots(1, 2, sharey=True), measures.items(), strict=True):
         axes.set(title=title, xlabel=f"times fewer than {BASELINE}", ylabel="measured speed-up")
@@ -178,12 +178,23 @@ def draw_savings(table: pd.DataFrame) -> Figure:
             axes.loglog(
                 curve[column], curve["speedup"], color=f"C{index}", marker=_MARKERS[index % len(_MARKERS)]
             )
+        for dataset, curves in table.groupby("dataset", sort=False):
+            end = curves.sort_values("speedup").iloc[-1]
+            axes.annotate(
+                plain(str(dataset)),
+                (end[column], end["speedup"]),
+                size=7,
+                xytext=(0, 5),
+                textcoords="offset points",
+                ha="center",
+            )
+        axes.margins(0.18, 0.1)
         axes.axline((1, 1), (2, 2), color=MUTED, linewidth=0.7, linestyle="--")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(LogLocator(subs=(1, 3)))
             axis.set_major_formatter(f"{{x:g}}{TIMES}")
             axis.set_minor_formatter(NullFormatter())
         axes.grid()
-    if names:
-        _legend(figure, names)
+    if not table.empty:
+        _legend(figure, names, first=1)
     return figure

@@ -16,7 +16,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D, ScaledTranslation
+from matplotlib.transforms import Affine2D, BboxTransformTo, ScaledTranslation
 
 from perfkit.report.text import FONT, POINTS_PER_INCH, plain, width_of
 
@@ -37,7 +37,7 @@ class Canvas:
     def __init__(self, width: float) -> None:
         self.width = width
         self._figure = Figure(figsize=(width, 1))
-        top_left = ScaledTranslation(0, 1, self._figure.transFigure)
+        top_left = ScaledTranslation(0, 1, BboxTransformTo(self._figure.bbox))
         self._inches = Affine2D().scale(1, -1) + self._figure.dpi_scale_trans + top_left
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
         self._polygons: list[tuple[Sequence[Point], str]] = []

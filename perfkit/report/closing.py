@@ -102,20 +102,26 @@ def _speedup_table(results: Results) -> Table:
     return _with_flags(Table(f"Measured at the largest k, against {BASELINE}", headers, rows), entries)
 
 
-def lacking(results: Results) -> list[str]:
-    """One line for each thing that was missing, stood in for, or is in doubt."""
+def lacking(results: Results, keyed: bool = False) -> list[str]:
+    """A line for each thing that was missing, stood in for, or is in doubt; `keyed` to the table's marks."""
     shown = ("seconds",) if results.is_speedup else PAPER_METRICS
-    by_metric = [(name_of(metric), note) for metric in shown for note in _metric_notes(results, metric)]
+    by_metric = [
+        (name_of(metric), note) for metric in shown for note in _metric_notes(results, metric, keyed)
+    ]
     notes = [f"{', '.join(names)}: {note}" for note, names in grouped(by_metric).items()]
     # The sweep's own notes read "what: reason". Most reasons are told above, with the rows that they affect.
     told = " ".join(notes)
     untold = [note for note in results.run.notes if (note.partition(": ")[2] or note) not in told]
-    return [*untold, *notes, *_flag_notes(results, shown if results.is_speedup else (*shown, "slowdown"))]
+    return [
+        *untold,
+        *notes,
+        *_flag_notes(results, shown if results.is_speedup else (*shown, "slowdown"), keyed),
+    ]
 
 
-def _metric_notes(results: Results, metric: str) -> list[str]:
+def _metric_notes(results: Results, metric: str, keyed: bool) -> list[str]:
     entries = [entry for entry in results.entries.values() if entry.metric == metric]
-    source = source_notes(entries, mark=" (~)")
+    source = source_notes(entries, mark=" (~)" * keyed)
     notes = [] if source in ("", MEASURED) else [source]
     missing = [entry for entry in entries if entry.value is None]
     for reason in distinct(entry.note for entry in missing):
@@ -131,13 +137,14 @@ def _metric_notes(results: Results, metric: str) -> list[str]:
     return notes
 
 
-def _flag_notes(results: Results, metrics: tuple[str, ...]) -> list[str]:
+def _flag_notes(results: Results, metrics: tuple[str, ...], keyed: bool) -> list[str]:
     cells: dict[str, set[Cell]] = {}
     for entry in (entry for metric in metrics for entry, _ in results.known(metric)):
         for flag in entry.flags:
             cells.setdefault(flag, set()).add(entry.cell)
-    marks = {flag: mark_of(flag) for flag in sorted(cells)}
-    return [
-        f"{counted(len(cells[flag]), 'cell')} {flag} ({mark.initial}): {mark.meaning}; {mark.fix}"
-        for flag, mark in marks.items()
-    ]
+    notes = []
+    for flag in sorted(cells):
+        mark = mark_of(flag)
+        key = f" ({mark.initial})" if keyed else ""
+        notes.append(f"{counted(len(cells[flag]), 'cell')} {flag}{key}: {mark.meaning}; {mark.fix}")
+    return notes

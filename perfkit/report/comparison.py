@@ -11,16 +11,17 @@ from perfkit.report.looks import PAPER_METRICS, name_of
 from perfkit.report.numbers import change, counted
 from perfkit.report.scale import diverging
 from perfkit.report.sheet import Band, Entry, Line, Look, Sheet, make_band, sentence
-from perfkit.report.style import render, write_whole
+from perfkit.report.style import render
 from perfkit.results import NO_DATASET, Cell, Comparison, read_manifest
+from perfkit.results.files import replace_file
 
-_NO_CHANGE_KNOWN = "one of the two folders has none, or A's is 0"
+_NO_CHANGE_KNOWN = "not compared: one of the folders lacks the value, or A's is 0"
 
 
 def draw_comparison(comparison: Comparison, path: Path) -> None:
     """Write the figure in the format that the path's suffix names: png, pdf or svg."""
     sheet = comparison_sheet(comparison)
-    write_whole(path, render(draw_sheet(sheet), path.suffix[1:].lower(), sheet.title))
+    replace_file(path, render(draw_sheet(sheet), path.suffix[1:].lower(), sheet.title))
 
 
 def comparison_sheet(comparison: Comparison) -> Sheet:
@@ -29,7 +30,7 @@ def comparison_sheet(comparison: Comparison) -> Sheet:
     datasets, algorithms, ks, jobs = (list(dict.fromkeys(row[axis] for row in rows)) for axis in Cell._fields)
     grid = [Cell(*cell) for cell in itertools.product(datasets, algorithms, sorted(ks), sorted(jobs))]
     present = list(dict.fromkeys(row["metric"] for row in rows))
-    changed = {row["metric"] for row in rows if row["significant"]}
+    changed = {row["metric"] for row in rows if row["significant"]} - {"slowdown"}  # The time row shows it.
     metrics = [metric for metric in PAPER_METRICS if metric in present]
     metrics += [metric for metric in present if metric in changed and metric not in PAPER_METRICS]
 
@@ -44,13 +45,13 @@ def comparison_sheet(comparison: Comparison) -> Sheet:
     machines = [f"A: {machine_line(a)}", f"B: {machine_line(b)}"]
     caption = [
         f"A is {comparison.a} and B is {comparison.b}. Red is higher in B and blue lower; "
-        f"only significant changes are coloured. {comparison.method}",
+        f"only significant changes of measured values are coloured. {comparison.method}",
         *(machines if machine_line(a) != machine_line(b) else [machine_line(a)]),
     ]
     stand_ins = dict.fromkeys(stand_in_warnings(a, datasets) + stand_in_warnings(b, datasets))
     warnings = [*stand_ins, *(f"Warning: {sentence(warning)}" for warning in comparison.warnings)]
     subject = f": {datasets[0]}" if len(datasets) == 1 and datasets != [NO_DATASET] else ""
-    return Sheet(f"Change from A to B{subject}", algorithms, sorted(ks), bands, caption, warnings)
+    return Sheet(f"Change from A to B, in % of A{subject}", algorithms, sorted(ks), bands, caption, warnings)
 
 
 def _band(metric: str, rows: list[dict[Any, Any]], lines: dict[Cell, Line]) -> Band:
@@ -65,7 +66,7 @@ def _band(metric: str, rows: list[dict[Any, Any]], lines: dict[Cell, Line]) -> B
             if row["significant"]:
                 significant[cell] = ratio
     look = Look(
-        f"{name_of(metric).removesuffix(' %')}, change in %".replace(" miss,", " miss rate,"),
+        name_of(metric).replace("%", "rate"),
         diverging(list(significant.values()), both_sides=True),
         change,
         lambda ratio: change(ratio).removesuffix(".0"),

@@ -13,7 +13,8 @@ from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
 from perfkit.report.looks import PAPER_METRICS
 from perfkit.report.page import render_page
 from perfkit.report.speedup import write_figures
-from perfkit.report.style import save, write_whole
+from perfkit.report.style import save
+from perfkit.results.files import replace_file
 
 
 def draw_heatmaps(
@@ -44,8 +45,9 @@ def write_files(results: Results) -> list[Path]:
         written = attached = write_figures(folder)
     else:
         written, attached = _write_heatmaps(results, folder), []
-    page = render_page(results, attached).encode(errors="backslashreplace")
-    return [*written, write_whole(folder / "report.html", page)]
+    page = folder / "report.html"
+    replace_file(page, render_page(results, attached).encode(errors="backslashreplace"))
+    return [*written, page]
 
 
 def _write_heatmaps(results: Results, folder: Path) -> list[Path]:

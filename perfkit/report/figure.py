@@ -52,8 +52,7 @@ def _at_most(lines: list[str], most: int) -> list[str]:
 class _Layout:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
-        labels = {tile.label for tile in sheet.tiles()} | set(map(str, sheet.ks))
-        cell = max(width_of(label, _SMALL) for label in labels) + 0.055
+        cell = max(width_of(label, _SMALL) for label in sheet.labels) + 0.055
         columns = len(sheet.algorithms)
         self.panel = max(cell * len(sheet.ks), _NARROWEST_PANEL, _NARROWEST_GRID / columns)
         self.grid = columns * self.panel + (columns - 1) * _PANEL_GAP

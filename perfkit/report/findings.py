@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from perfkit.report.captions import TIMES, unbroken
+from perfkit.report.captions import TIMES
 from perfkit.report.folder import Results
 from perfkit.report.looks import differs_from_one, spell, spell_interval
 from perfkit.report.marks import HATCHED
@@ -90,21 +90,17 @@ def _llc_take_off(results: Results, dataset: str) -> Finding | None:
 
     onsets, told = [], []
     for algorithm in results.algorithms:
-        rising = [(s, onset) for s in compared if s[0][0].algorithm == algorithm and (onset := _take_off(s))]
+        rising = [onset for s in compared if s[0][0].algorithm == algorithm and (onset := _take_off(s))]
         if rising:
-            series, onset = min(rising, key=lambda one: (one[1].jobs, one[0][0][1] - one[0][-1][1]))
-            (first, start), (last, end) = series[0], series[-1]
+            onset = min(rising, key=lambda entry: (entry.jobs, -entry.k))
             onsets.append(onset.jobs)
-            rates = unbroken(f"{figures(start)} % with {first.jobs}, ") + unbroken(
-                f"{figures(end)} % with {last.jobs}"
-            )
-            told.append(f"{algorithm}: from {onset.jobs} jobs at k = {onset.k}; {rates}.")
+            told.append(f"{algorithm}: {onset.jobs} jobs, at k = {onset.k}")
     source = results.sources("llc_miss_pct", dataset)
     rule = f"{TAKE_OFF_POINTS:g} points above its rate with the fewest jobs"
     if not onsets:
         most = max(series[-1][0].jobs for series in compared)
         return Finding("LLC misses take off", "nowhere", f"Up to {most} jobs, no cell stays {rule}.", source)
-    text = "\n".join([f"Where a cell first stays {rule}.", *told])
+    text = "\n".join([f"Where a cell first stays {rule}:", *told])
     return Finding("LLC misses take off", f"at {min(onsets)} jobs", text, source)
 
 
@@ -147,11 +143,14 @@ def _gain(algorithm: str, gains: list[Ratio]) -> Finding:
     k = max(gain.k for gain in gains)
     ranked = sorted((gain for gain in gains if gain.k == k), key=lambda gain: gain.value)
     worst, best = ranked[0], ranked[-1]
-    text = f"Over {BASELINE}, at k = {k} on {best.dataset}"
-    if best.ci_low is not None and best.ci_high is not None:
-        text += f" (95 % interval {figures(best.ci_low)} to {figures(best.ci_high)})"
+    interval = (
+        ""
+        if best.ci_low is None or best.ci_high is None
+        else f" (95 % interval {figures(best.ci_low)} to {figures(best.ci_high)})"
+    )
+    text = f"Over {BASELINE}, at k = {k} on {best.dataset}{interval}."
+    if best.flags:
+        text += f" Flagged: {', '.join(best.flags.split())}."
     if worst is not best:
-        least = f"{figures(worst.value)}{TIMES}"
-        text += f". The least of {len(ranked)} data sets at that k is {least}, on {worst.dataset}"
-    flagged = f" Flagged: {', '.join(best.flags.split())}." if best.flags else ""
-    return Finding(f"Best speed-up of {algorithm}", f"{figures(best.value)}{TIMES}", f"{text}.{flagged}")
+        text += f" The least of {len(ranked)} data sets is {figures(worst.value)}{TIMES}, on {worst.dataset}."
+    return Finding(f"Best speed-up of {algorithm}", f"{figures(best.value)}{TIMES}", text)

@@ -72,7 +72,7 @@ class Results:
 
 
 def _entry(row: dict[str, Any], run: Run) -> Entry:
-    entry = Entry(**row | {"flags": tuple(row["flags"].split())})
+    entry = replace(Entry(**row), flags=tuple(row["flags"].split()))
     was_skipped = entry.value is None and entry.note == run.skipped.get(entry.cell)
     return replace(entry, note=f"not timed: {entry.note}") if was_skipped else entry
 

@@ -54,7 +54,7 @@ def spell(metric: str, value: float) -> str:
     if metric in _TIME_METRICS:
         return duration(value)
     if metric == "slowdown":
-        return f"{figures(value, 2 if value < 0.9995 else 3)}{TIMES}"
+        return f"{rate(value)}{TIMES}"
     if is_count(metric):
         return f"{value:,.0f}" if value >= 100 or value == int(value) else figures(value)
     return figures(value) + (" %" if metric.endswith("_pct") else "")

@@ -101,14 +101,19 @@ def _outline(results: Results) -> list[str]:
 def _picture(path: Path) -> _Embedded:
     with Image.open(path) as image:
         title, width = image.info.get("Title") or path.stem, image.width
-    on_screen = round(width / style.PNG_DPI * 125)  # Pixels an inch at which 7-point type is easy to read.
+    on_screen = round(width / style.PNG_DPI * 130)  # Pixels an inch at which 7-point type is easy to read.
     return _Embedded(title, on_screen, base64.b64encode(path.read_bytes()).decode())
 
 
 def _table(path: Path) -> Table:
     with path.open(newline="", encoding="utf-8") as file:
         headers, *rows = csv.reader(file)
-    return Table(path.name, headers, rows)
+    filled = [column for column in range(len(headers)) if any(row[column] for row in rows)]
+    return Table(
+        path.stem.replace("-", " ").capitalize(),
+        [headers[column].replace("_pct", " %").replace("_", " ") for column in filled],
+        [[row[column] for column in filled] for row in rows],
+    )
 
 
 def _known(facts: dict[str, object]) -> dict[str, str]:

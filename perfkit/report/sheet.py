@@ -123,6 +123,11 @@ class Sheet:
         return (tile for band in self.bands for panel in band.panels for tile in panel.tiles)
 
     @property
+    def labels(self) -> set[str]:
+        """All that must fit the width of a cell."""
+        return {tile.label for tile in self.tiles()} | set(map(str, self.ks))
+
+    @property
     def by_jobs(self) -> bool:
         return all(isinstance(line, int) for band in self.bands for line in band.lines)
 

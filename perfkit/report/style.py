@@ -1,8 +1,7 @@
 """The look that every figure shares, and how figures are saved."""
 
 import io
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,11 @@ from typing import Any
 import matplotlib.style
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from perfkit._version import __version__
 from perfkit.report.text import FONT
+from perfkit.results.files import replace_file
 
 INK = "#1c2330"
 MUTED = "#5a6475"
@@ -39,7 +40,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": matplotlib.rcsetup.cycler(color=sns.color_palette("colorblind")),
+    "axes.prop_cycle": cycler(color=sns.color_palette("colorblind")),
     "axes.axisbelow": True,
     "xtick.color": MUTED,
     "ytick.color": MUTED,
@@ -61,19 +62,6 @@ def styled() -> Iterator[None]:
         yield
 
 
-def write_whole(path: Path, content: bytes) -> Path:
-    """Replace a file in one step, so that a full disk or a kill leaves the earlier version."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        partial.unlink(missing_ok=True)
-    return path
-
-
 @styled()
 def render(figure: Figure, kind: str, title: str = "") -> bytes:
     """The figure as a png, pdf or svg file. The same figure gives the same PNG and PDF bytes."""
@@ -89,6 +77,9 @@ def render(figure: Figure, kind: str, title: str = "") -> bytes:
     return content.getvalue()
 
 
-def save(figure: Figure, stem: Path, title: str, kinds: Sequence[str] = ("png", "pdf")) -> list[Path]:
-    """Write stem.png and stem.pdf. report.html heads a PNG that it embeds with its title."""
-    return [write_whole(stem.with_name(f"{stem.name}.{kind}"), render(figure, kind, title)) for kind in kinds]
+def save(figure: Figure, stem: Path, title: str) -> list[Path]:
+    """Write stem.png and stem.pdf. report.html describes a PNG that it embeds by its title."""
+    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]
+    for path in paths:
+        replace_file(path, render(figure, path.suffix[1:], title))
+    return paths

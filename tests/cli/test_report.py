@@ -45,7 +45,7 @@ def test_counted_ratios_have_misses_per_1000_instructions_beside_them_within_80_
         "2.50",
         "",
     ]
-    assert table.rows[1][-1] == "d" and lacking(results)[0].startswith("4 cells disturbed (d)")
+    assert table.rows[1][-1] == "d" and lacking(results, keyed=True)[0].startswith("4 cells disturbed (d)")
     assert max(map(len, out.splitlines())) <= 80
 
 

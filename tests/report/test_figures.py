@@ -10,7 +10,7 @@ from perfkit import PerfkitError
 from perfkit.report import draw_heatmaps, draw_slowdown
 from perfkit.report.folder import read_results
 from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
-from perfkit.report.style import render, write_whole
+from perfkit.report.style import render
 from perfkit.results import Store, read_manifest
 from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_folder
 from tests.report.reading import Pixels, panels, prose, texts, values
@@ -145,8 +145,7 @@ def test_an_unknown_metric_or_data_set_is_refused_with_the_choices(measured, wro
         draw_heatmaps(measured, **wrong)
 
 
-def test_a_file_that_cannot_be_replaced_is_named_and_leaves_nothing_behind(tmp_path):
-    (tmp_path / "heatmaps.png").mkdir()
-    with pytest.raises((OSError, PerfkitError), match=r"/heatmaps\.png"):
-        write_whole(tmp_path / "heatmaps.png", b"new")
-    assert [path.name for path in tmp_path.iterdir()] == ["heatmaps.png"]
+@pytest.mark.slow
+def test_the_same_folder_gives_the_same_pdf(measured):
+    first, second = (render(draw_heatmaps(measured, ["ipc"]), "pdf") for _ in range(2))
+    assert first == second
