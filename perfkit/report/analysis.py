@@ -12,12 +12,13 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from perfkit.report.captions import TIMES, machine_line, stand_in_warnings
 from perfkit.report.closing import lacking
 from perfkit.report.findings import findings_of, speedup_findings
-from perfkit.report.folder import Folder, Results, read_results
+from perfkit.report.folder import Results, read_results
 from perfkit.report.looks import is_count, name_of
 from perfkit.report.sheet import MEASURED, Entry, why_missing
 from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.report.style import MUTED, render, styled
 from perfkit.report.text import plain, wrap
+from perfkit.results.files import Folder
 
 _MARKERS = "osD^vP*X"
 _SCREEN_DPI = 110

@@ -132,7 +132,8 @@ def _metric_notes(results: Results, metric: str, keyed: bool) -> list[str]:
         elif len(alike) == sum(entry.jobs in jobs for entry in entries):
             where = f"no value at {span(jobs)} {'job' if jobs == [1] else 'jobs'}"
         else:
-            where = f"no value in {counted(len(alike), 'cell')}"
+            columns = ", ".join(dict.fromkeys(entry.algorithm for entry in alike))
+            where = f"no value in {counted(len(alike), 'cell')} of {columns}"
         notes.append(f"{where}, {reason}" if reason.startswith("not ") else f"{where}: {reason}")
     return notes
 

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from perfkit.errors import PerfkitError
 from perfkit.report.figure import draw_sheet
-from perfkit.report.folder import Folder, Results, read_results
+from perfkit.report.folder import Results, read_results
 from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
 from perfkit.report.looks import PAPER_METRICS
 from perfkit.report.page import render_page
 from perfkit.report.speedup import write_figures
 from perfkit.report.style import save
-from perfkit.results.files import replace_file
+from perfkit.results.files import Folder, replace_file
 
 
 def draw_heatmaps(

@@ -146,7 +146,7 @@ class _Layout:
             draw_heatmap(self.canvas, Box(left, self.y, self.panel, height), panel, band.look.scale)
             if panel.why_blank:
                 lines = _at_most(wrap(sentence(panel.why_blank), self.measure, _BODY), _MOST_NAME_LINES)
-                self.footnotes.append(f"A cell with a dash has no value: {' '.join(lines)}")
+                self.footnotes.append(f"Cells with a dash: {' '.join(lines)}")
         for row, line in enumerate(band.lines):
             self._line_label(self.y + (row + 0.5) * height / rows, str(line))
         if self.sheet.by_jobs:

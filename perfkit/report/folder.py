@@ -1,6 +1,5 @@
 """A results folder, read once for everything that is drawn or said about it."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,9 +8,10 @@ from typing import Any
 from perfkit.errors import PerfkitError
 from perfkit.report.sheet import Entry
 from perfkit.results import NO_DATASET, Manifest, Run, read_derived, read_run
+from perfkit.results.files import Folder
 from perfkit.results.summary import summary_rows
 
-Folder = str | os.PathLike[str]
+_LONGEST_FAILURE = 160  # Characters. The rest of a traceback would bury a figure's other notes.
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,11 @@ class Results:
 
 def _entry(row: dict[str, Any], run: Run) -> Entry:
     entry = replace(Entry(**row), flags=tuple(row["flags"].split()))
-    was_skipped = entry.value is None and entry.note == run.skipped.get(entry.cell)
-    return replace(entry, note=f"not timed: {entry.note}") if was_skipped else entry
+    if entry.value is None and entry.note == run.skipped.get(entry.cell):
+        return replace(entry, note=f"not timed: {entry.note}")
+    if entry.note.startswith("failed: ") and len(entry.note) > _LONGEST_FAILURE:
+        return replace(entry, note=f"{entry.note[:_LONGEST_FAILURE]}... (the rest is in summary.csv)")
+    return entry
 
 
 def read_results(folder: Folder) -> Results:

@@ -147,10 +147,10 @@ def letter(index: int) -> str:
 
 
 def distinct(notes: Iterable[str]) -> list[str]:
-    """Notes in order, without repeats. Of those that differ only in their numbers, the first stands."""
+    """Notes in order. Of those that differ only in their numbers or a closing aside, the first stands."""
     kinds: dict[str, str] = {}
     for note in filter(None, notes):
-        kinds.setdefault(re.sub(r"\b\d+(\.\d+)?\b", "#", note), note)
+        kinds.setdefault(re.sub(r"\b\d+(\.\d+)?\b| \([^()]*\)$", "", note), note)
     return list(kinds.values())
 
 

@@ -6,6 +6,7 @@ from perfkit.cli import main
 from perfkit.cli._console import print_table, say
 from perfkit.report.closing import closing_tables, lacking
 from perfkit.report.folder import read_results
+from perfkit.results import RepeatKey, Store, planned_cells, read_manifest
 from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_folder
 
 
@@ -47,6 +48,18 @@ def test_counted_ratios_have_misses_per_1000_instructions_beside_them_within_80_
     ]
     assert table.rows[1][-1] == "d" and lacking(results, keyed=True)[0].startswith("4 cells disturbed (d)")
     assert max(map(len, out.splitlines())) <= 80
+
+
+def test_a_failed_column_gets_one_short_note_that_names_it(tmp_path):
+    manifest = read_manifest(make_folder(tmp_path / "whole", algorithms=("tie", "./prog")))
+    with Store.open(tmp_path / "failed", manifest).writer("test", {}) as journal:
+        for cell in planned_cells(manifest):
+            if cell.algorithm == "tie":
+                journal.add_repeat(RepeatKey(*cell, 0), [{"seconds": 1.0, "job": 0}])
+            else:
+                journal.add_failure(RepeatKey(*cell, 0), f"exit {cell.k}\n" + "a line of stderr\n" * 100)
+    (note,) = [note for note in lacking(read_results(tmp_path / "failed")) if note.startswith("Time")]
+    assert "no value in 4 cells of ./prog: failed: exit 32" in note and len(note) < 300
 
 
 def test_a_speed_up_study_closes_with_its_ratios_at_the_largest_k(tmp_path):
