@@ -1,7 +1,7 @@
 """Run the paper's plans on whichever of their data sets are here. Nothing is downloaded.
 
-    python experiments/run.py
-    python experiments/run.py --only speedups,pca --from ~/originals --also points.csv --quick
+    python -m experiments.run
+    python -m experiments.run --only speedups,pca --from ~/originals --also points.csv --quick
 
 Any other flag goes to each perfkit command. Running it again resumes.
 """

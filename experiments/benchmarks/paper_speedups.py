@@ -7,6 +7,7 @@ It takes about six minutes, and resumes. MNIST has a folder of its own, as it st
 
 import argparse
 import contextlib
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -67,6 +68,8 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=Path("results/paper-speedups"))
     parser.add_argument("--tiny", action="store_true", help="only check that it runs")
     args = parser.parse_args()
+    # Partial sets stay out of the user's own cache.
+    os.environ["PERFKIT_DATA"] = str(args.out.absolute() / "data")
     ratios = []
     for folder, (names, k, repeats) in (TINY if args.tiny else STUDIES).items():
         plan = ["--datasets", *map(location, names), "--k", k, "--repeats", str(repeats)]
