@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +32,17 @@ def load_dataset(
     `say` hears of progress; the caller shows the result's notes. With `allow_stand_in`,
     3DR-synthetic takes the place of a 3DR that cannot be had.
     """
-    if isinstance(name_or_path, str) and is_name(name_or_path):
-        entry = find_entry(name_or_path)
-        if entry is None:
-            return Dataset(SYNTHETIC_NAME, synthetic_roads())
-        return _load_entry(entry, allow_stand_in, say or (lambda _: None))
-    return _load_file(Path(name_or_path), options or ReadOptions())
+    options = options or ReadOptions()
+    if not (isinstance(name_or_path, str) and is_name(name_or_path)):
+        return _load_file(Path(name_or_path), options)
+    if entry := find_entry(name_or_path):
+        dataset = _load_entry(entry, allow_stand_in, say or (lambda _: None))
+    else:
+        dataset = Dataset(SYNTHETIC_NAME, synthetic_roads())
+    if flags := options.to_flags():
+        unused = f"{dataset.name}: loaded whole, as {' '.join(flags)} is for files only"
+        return replace(dataset, notes=(*dataset.notes, unused))
+    return dataset
 
 
 def load_points(name_or_path: str | os.PathLike[str], **options: Any) -> Points:

@@ -44,6 +44,11 @@ def test_load_points_warns_of_what_it_drops(tmp_path):
         assert load_points(tmp_path / "p.csv", columns="z,x").tolist() == [[3, 1]]
 
 
+def test_columns_are_not_ignored_in_silence_for_a_named_set():
+    with pytest.warns(UserWarning, match="--columns=1 is for files only"):
+        assert load_points("3DR-synthetic", columns="1").shape[1] == 3
+
+
 def test_a_pipe_is_read_like_a_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     threading.Thread(target=(tmp_path / "pipe").write_text, args=("1,2\n3,4\n",), daemon=True).start()
