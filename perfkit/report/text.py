@@ -1,5 +1,6 @@
 """Text in figures: escaping, measuring and wrapping it."""
 
+import re
 from functools import cache
 
 from matplotlib import font_manager
@@ -53,7 +54,7 @@ def _fitting(word: str, inches: float, size: float, bold: bool) -> int:
 def wrap(text: str, inches: float, size: float, bold: bool = False) -> list[str]:
     """Break text into lines no wider than `inches`: at a space, else after punctuation, else anywhere."""
     lines = []
-    rest = text.replace("\n", " ").strip()
+    rest = re.sub(r"(?<=\d) (?=%|x \d|[KMG]iB|GHz)", "\xa0", text.replace("\n", " ").strip())
     while rest:
         end = _fitting(rest, inches, size, bold)
         if end < len(rest):
