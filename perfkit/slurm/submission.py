@@ -91,7 +91,8 @@ def _fetch(plan: Plan, say: Callable[[str], None]) -> dict[str, Source]:
             )
         for note in source.notes:
             say(f"note: {note}")
-    for shape in [source.shape for source in sources.values()] or [None]:
+    shapes: list[tuple[int, int] | None] = [source.shape for source in sources.values()]
+    for shape in shapes or [None]:
         for workload in workloads_of(plan):
             workload.check(shape, max(plan.k))
     return sources
