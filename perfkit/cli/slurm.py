@@ -78,7 +78,7 @@ def _submit(args: argparse.Namespace) -> None:
 def _show_status(folder: Path) -> None:
     status = slurm.read_status(folder)
     print_table(
-        ["shard", "state", "repeats", "task", "node", ""],
+        ["shard", "state", "repeats", "task", "node", "detail"],
         [
             [one.number, one.state, f"{one.done}/{one.planned}", one.task, ",".join(one.nodes), one.detail]
             for one in status.shards
