@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard perfkit/*.pyx perfkit/_bridge/*.pxi) \
 	$(shell find kernels -name '*.[ch]')
-C_FILES := $(shell find kernels tests -name '*.[ch]')
+C_FILES := $(shell find kernels tests experiments -name '*.[ch]')
 PYTEST := PERFKIT_OFFLINE=1 $(BIN)/python -m pytest -n 2
 
 .PHONY: run test test-all lint clean

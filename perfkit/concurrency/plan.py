@@ -1,11 +1,11 @@
 """The plan: everything that says what a sweep measures."""
 
-import difflib
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+from perfkit._wording import suggestion
 from perfkit.concurrency.ranges import JOBS, K
 from perfkit.concurrency.workloads import workloads_of
 from perfkit.counters import DEFAULT_EVENTS, parse_events
@@ -95,6 +95,5 @@ class Plan:
 def check_choice(what: str, given: str, choices: Iterable[str]) -> None:
     choices = list(choices)
     if given not in choices:
-        close = difflib.get_close_matches(given.lower(), choices, n=1)
-        fix = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+        fix = suggestion(given, choices) or f"choose from {', '.join(choices)}"
         raise PerfkitError(f"unknown {what} {given!r}; {fix}")

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from perfkit._wording import suggestion
 from perfkit.counters.host import Host, Pmu
-from perfkit.counters.names import GENERIC_EVENTS, RAW, SOFTWARE, EventName, parse_terms, suggestion
+from perfkit.counters.names import GENERIC_EVENTS, RAW, SOFTWARE, EventName, parse_terms
 from perfkit.errors import PerfkitError
 from perfkit.machine import CpuIdentity
 

@@ -1,10 +1,9 @@
 """Event names as perf spells them: their syntax, and the column that each fills."""
 
-import difflib
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 
+from perfkit._wording import suggestion
 from perfkit.errors import PerfkitError
 
 DEFAULT_EVENTS = (
@@ -90,13 +89,6 @@ class EventName:
 
     def __str__(self) -> str:
         return self.base + (":" if self._modifier and not self.pmu else "") + self._modifier
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str | None:
-    """A question that offers the nearest choice, if any is near."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    return f"did you mean {by_lower[nearest[0]]}?" if nearest else None
 
 
 def parse_terms(text: str) -> tuple[tuple[str, int | None], ...]:

@@ -7,8 +7,9 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from perfkit._wording import counted
 from perfkit.datasets.catalogue import PARTIAL_SUFFIX, Entry
-from perfkit.datasets.dataset import Dataset, Points, Say, counted, shape_text
+from perfkit.datasets.dataset import Dataset, Points, Say, shape_text
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers import read_points
 from perfkit.datasets.readers.archives import archive_members

@@ -31,7 +31,3 @@ class Dataset:
 
 def shape_text(shape: Sequence[int]) -> str:
     return " x ".join(f"{length:,}" for length in shape)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,6 +1,5 @@
 """From what the user typed to points."""
 
-import difflib
 import os
 import shutil
 import tempfile
@@ -9,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from perfkit._wording import suggestion
 from perfkit.datasets.cache import Unavailable
 from perfkit.datasets.catalogue import Entry, catalogue, find_entry
 from perfkit.datasets.dataset import Dataset, Points, Say
@@ -62,9 +62,8 @@ def is_name(text: str) -> bool:
 
 
 def suggest_name(text: str) -> str:
-    names = {name.lower(): name for name in (SYNTHETIC_NAME, *(entry.name for entry in catalogue()))}
-    close = difflib.get_close_matches(text.lower(), names, n=1)
-    return f"did you mean {names[close[0]]}?" if close else "`perfkit datasets list` shows the names"
+    names = (SYNTHETIC_NAME, *(entry.name for entry in catalogue()))
+    return suggestion(text, names) or "`perfkit datasets list` shows the names"
 
 
 def _load_entry(entry: Entry, allow_stand_in: bool, say: Say) -> Dataset:

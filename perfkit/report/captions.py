@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from perfkit.report.numbers import counted, memory
+from perfkit._wording import counted
+from perfkit.report.numbers import memory
 from perfkit.report.sheet import MEASURED, Band, Entry, distinct, letter, sentence
 from perfkit.results import Manifest
 

@@ -3,11 +3,12 @@
 import itertools
 from dataclasses import dataclass
 
+from perfkit._wording import counted
 from perfkit.report.captions import TIMES, data_line, grouped, source_notes
 from perfkit.report.folder import Results
 from perfkit.report.looks import PAPER_METRICS, name_of, spell
 from perfkit.report.marks import mark_of
-from perfkit.report.numbers import counted, figures, rate, span
+from perfkit.report.numbers import figures, rate, span
 from perfkit.report.sheet import MEASURED, Entry, distinct
 from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.results import Cell

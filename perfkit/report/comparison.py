@@ -5,10 +5,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+from perfkit._wording import counted
 from perfkit.report.captions import machine_line, stand_in_warnings
 from perfkit.report.figure import draw_sheet
 from perfkit.report.looks import PAPER_METRICS, name_of
-from perfkit.report.numbers import change, counted
+from perfkit.report.numbers import change
 from perfkit.report.scale import diverging
 from perfkit.report.sheet import Band, Entry, Line, Look, Sheet, make_band, sentence
 from perfkit.report.style import render

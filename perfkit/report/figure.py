@@ -4,9 +4,9 @@ import itertools
 
 from matplotlib.figure import Figure
 
+from perfkit._wording import counted
 from perfkit.report.canvas import NUMERAL_SIZE, Canvas, line_height
 from perfkit.report.marks import HATCHED, mark_of
-from perfkit.report.numbers import counted
 from perfkit.report.panel import (
     Box,
     draw_colour_bar,

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from perfkit._wording import counted
 from perfkit.report.captions import TIMES
 from perfkit.report.folder import Results
 from perfkit.report.looks import differs_from_one, spell, spell_interval
 from perfkit.report.marks import HATCHED
-from perfkit.report.numbers import counted, figures
+from perfkit.report.numbers import figures
 from perfkit.report.sheet import MEASURED, Entry
 from perfkit.report.speedup.ratios import BASELINE, Ratio, study_ratios
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from perfkit._wording import counted
 from perfkit.report.folder import Results
 from perfkit.report.looks import name_of, spell, spell_interval
 from perfkit.report.marks import mark_of
-from perfkit.report.numbers import counted
 from perfkit.report.sheet import MEASURED, Entry
 from perfkit.results import Cell
 

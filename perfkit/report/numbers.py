@@ -60,10 +60,6 @@ def memory(size: float) -> str:
     return f"{size:.3g} TiB"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def span(values: Sequence[int]) -> str:
     """Sorted whole numbers, with each run of three or more as a range."""
     runs: list[list[int]] = []

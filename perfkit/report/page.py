@@ -9,6 +9,7 @@ from pathlib import Path
 import jinja2
 from PIL import Image
 
+from perfkit._wording import counted
 from perfkit.report import captions, style
 from perfkit.report.closing import Table, lacking
 from perfkit.report.findings import Finding, findings_of, speedup_findings
@@ -16,7 +17,7 @@ from perfkit.report.folder import Results
 from perfkit.report.heatmaps import datasets_sheet, metrics_sheet, slowdown_sheet
 from perfkit.report.hover import Hovers
 from perfkit.report.marks import mark_of
-from perfkit.report.numbers import counted, memory, span
+from perfkit.report.numbers import memory, span
 from perfkit.report.sheet import Sheet
 from perfkit.results import Manifest
 

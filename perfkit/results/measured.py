@@ -65,13 +65,36 @@ def measure_run(run: Run) -> dict[Cell, dict[str, Measured]]:
     events = list(dict.fromkeys((*DEFAULT_EVENT_COLUMNS, *planned)))
     users = [name for kind in ("workloads", "commands") for name in run.manifest["plan"].get(kind, ())]
     measured = {}
+    zeros = _proven_zeros(run)
     for cell, repeats in cells.items():
-        measured[cell] = dict(_measure_cell(repeats, events, may_sleep=cell.algorithm in users))
+        whole = {
+            repeat: [
+                zeros.get(one.get("pass"), {}) | one if one.get("coverage") == 1 else one for one in samples
+            ]
+            for repeat, samples in repeats.items()
+        }
+        measured[cell] = dict(_measure_cell(whole, events, may_sleep=cell.algorithm in users))
     for cell, metrics in measured.items():
         alone = measured.get(cell._replace(jobs=1))
         if alone and (slowdown := _slowdown(metrics["seconds"], alone["seconds"])):
             metrics["slowdown"] = slowdown
     return measured
+
+
+def _proven_zeros(run: Run) -> dict[object, dict[str, int]]:
+    """By pass, the events whose empty count in a group that ran throughout can only be a true 0.
+
+    A 0 from an event that no control moved is stored empty. Once any sample has counted the event, it
+    is known to work, and leaving those samples out would raise its mean.
+    """
+    plans = run.counter_plans
+    if any("by_cpu" in plan or plan.get("passes") != plans[0].get("passes") for plan in plans):
+        return {}
+    samples = run.samples
+    return {
+        index: {column: 0 for column in columns if any(sample.get(column) for sample in samples)}
+        for index, columns in enumerate(plans[0].get("passes", ()))
+    }
 
 
 def _measure_cell(repeats: Repeats, events: Sequence[str], may_sleep: bool) -> Iterator[tuple[str, Measured]]:

@@ -70,7 +70,7 @@ def _describe(run: Run, measured: Measured) -> Row:
 
 def _why_untimed(skipped: str | None, failure: str | None) -> str:
     if failure:
-        return f"failed: {' '.join(failure.split())}"
+        return f"failed: {failure.splitlines()[0]}"  # The journal keeps the stderr that follows.
     return skipped or "not measured yet; run the sweep's command again to finish it"
 
 

@@ -84,7 +84,7 @@ def test_a_plan_comes_back_from_its_command_and_from_its_json(line):
         ("--dataset 3DR --repeats 1000000000", "lower --repeats"),
         ("--dataset 3DR --seed -1", "--seed -1"),
         ("--dataset 3DR --timeout nan", "--timeout nan"),
-        ("--dataset 3DR --placement scater", "did you mean 'scatter'"),
+        ("--dataset 3DR --placement scater", "did you mean scatter"),
         ("--dataset 3DR --counters all", "auto, pmu, model, none"),
         ("--dataset 3DR --algorithms standart", "standard"),
         ("--dataset 3DR --algorithms ''", "no empty text"),
@@ -101,8 +101,8 @@ def test_a_bad_flag_is_refused_with_its_fix(line, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("repeets = 3", "unknown key 'repeets'; did you mean 'repeats'"),
-        ("Jobs = 3", "did you mean 'jobs'"),
+        ("repeets = 3", "unknown key 'repeets'; did you mean repeats"),
+        ("Jobs = 3", "did you mean jobs"),
         ("jobs = 1..10", r'not TOML.*line 2.*jobs = "1\.\.10"'),
         ("jobs = [1.5]", "whole numbers"),
         ("repeats = true", "a whole number"),

@@ -123,14 +123,14 @@ def test_every_planned_cell_has_its_rows_and_each_gap_its_reason(tmp_path):
         "w", header()
     ) as journal:
         journal.add_repeat(key(), samples(key()))
-        journal.add_failure(key(jobs=2), "exit 3:\nboom")
+        journal.add_failure(key(jobs=2), "exit 3\nboom")
         journal.add_skipped(key(jobs=3).cell, "two cores; add --oversubscribe")
     rows = summarise(tmp_path)
     assert len(rows) == 4 * 5
     assert all(
         (one["value"] is None) == (one["source"] == "unavailable") == bool(one["note"]) for one in rows
     )
-    assert row(tmp_path, "seconds", jobs=2)["note"] == "failed: exit 3: boom"
+    assert row(tmp_path, "seconds", jobs=2)["note"] == "failed: exit 3"
     assert row(tmp_path, "slowdown", jobs=3)["note"] == "two cores; add --oversubscribe"
     assert "not measured yet" in row(tmp_path, "seconds", jobs=4)["note"]
     assert row(tmp_path, "ipc")["note"] == "no PMU; use bare metal"
@@ -200,3 +200,14 @@ def test_the_tables_are_rebuilt_with_numpy_alone(tmp_path):
     )
     subprocess.run([sys.executable, "-c", program, fill(tmp_path)], check=True)
     assert len(read_csv(tmp_path / "samples.csv")) == 9
+
+
+@pytest.mark.parametrize(("coverage", "mean"), [(1.0, 2), (0.0, 6)])
+def test_a_rare_events_mean_takes_in_the_samples_that_counted_none(tmp_path, coverage, mean):
+    def rare(one):
+        return samples(one, coverage=1.0, r01=6) if one.repeat == 0 else samples(one, coverage=coverage)
+
+    counters = {"encodings": {"r01": "raw", "r02": "raw"}, "passes": [["r01", "r02"]]}
+    fill(tmp_path, manifest(counters=counters), samples_of=rare)
+    assert row(tmp_path, "r01")["value"] == mean
+    assert "r02" not in {one["metric"] for one in summarise(tmp_path)}

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from perfkit.datasets.dataset import counted
+from perfkit._wording import counted
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import Notation, detect_notation, is_text, looks_numeric, missing_words
 from perfkit.datasets.readers.fields import WHITESPACE, Row, detect_delimiter, split_rows, usual_width

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from perfkit.datasets.dataset import Points, counted, shape_text
+from perfkit._wording import counted
+from perfkit.datasets.dataset import Points, shape_text
 from perfkit.datasets.options import parse_span
 from perfkit.errors import PerfkitError
 from perfkit.machine import available_memory

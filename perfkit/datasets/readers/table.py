@@ -12,7 +12,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from perfkit.datasets.dataset import Points, counted
+from perfkit._wording import counted
+from perfkit.datasets.dataset import Points
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import looks_numeric, tidy
 from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows

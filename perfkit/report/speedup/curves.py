@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from perfkit._wording import counted
 from perfkit.report.captions import TIMES, machine_line, unbroken
-from perfkit.report.numbers import counted
 from perfkit.report.speedup.groups import captioned_figure, groups_of, shortened
 from perfkit.report.speedup.ratios import Measure, Ratio
 from perfkit.report.style import MUTED, styled

@@ -1,0 +1,15 @@
+"""Phrases that messages all over the package share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str | None:
+    """A question that offers the nearest choice, if any is near."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f"did you mean {by_lower[nearest[0]]}?" if nearest else None
