@@ -20,7 +20,7 @@ PACKAGES = {
     "arm64": ("busybox-static", "python3-numpy", "libblas3", "liblapack3", "libpython3-dev"),
 }
 QEMU = {
-    "amd64": ("qemu-system-x86_64", "-M", "q35", "-accel", "tcg,thread=multi", "-cpu", "max"),
+    "amd64": ("qemu-system-x86_64", "-M", "q35", "-accel", "tcg,thread=single", "-cpu", "max,la57=off"),
     # Without -icount the emulated PMU counts no instructions.
     "arm64": (
         "qemu-system-aarch64",
@@ -38,6 +38,8 @@ TWO_SOCKETS = (
     " -object memory-backend-ram,id=m0,size=1G -numa node,nodeid=0,cpus=0-11,memdev=m0"
     " -object memory-backend-ram,id=m1,size=1G -numa node,nodeid=1,cpus=12-23,memdev=m1"
 )
+# With fixed addresses, QEMU translates Python once and not again for every process.
+KERNEL_OPTIONS = "quiet panic=-1 norandmaps mitigations=off"
 HEADLESS = "-nic none -display none -monitor none -serial stdio -no-reboot"
 
 
@@ -81,7 +83,7 @@ def boot(arch, initramfs, *qemu_options, timeout=600):
         "-initrd",
         initramfs,
         "-append",
-        f"console={CONSOLES[arch]} quiet panic=-1",
+        f"console={CONSOLES[arch]} {KERNEL_OPTIONS}",
     ]
     try:
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=timeout)

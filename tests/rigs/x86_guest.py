@@ -26,7 +26,7 @@ poweroff -f
 """
 
 
-def run(commands, work, environment, timeout=900):
+def run(commands, work, environment, timeout=1500):
     """Run the commands in `work`, the one folder that the guest can write to. Each must succeed."""
     staging = work / "initramfs"
     (staging / "modules").mkdir(parents=True)
