@@ -29,9 +29,9 @@ static uint64_t scramble(uint64_t x) { /* SplitMix64's finaliser */
 
 /* Each page of each job has a random physical frame, and the physical address picks the set. */
 static bool hits(uint64_t owner, uint64_t line) {
-    const uint64_t frame = scramble(seed << 48 ^ owner << 40 ^ line / page_lines) >> 24;
+    const uint64_t frame = scramble(seed << 48 ^ owner << 40 ^ line >> __builtin_ctzll(page_lines)) >> 24;
     const uint64_t tag = (owner + 1) << 48 | line;
-    uint64_t *set = tags + (frame * page_lines + line % page_lines) % sets * ways, way = 0;
+    uint64_t *set = tags + (frame * page_lines + (line & (page_lines - 1))) % sets * ways, way = 0;
     while (way < ways - 1 && set[way] != tag)
         way++;
     const bool hit = set[way] == tag;

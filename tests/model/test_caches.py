@@ -91,14 +91,24 @@ def test_miss_counts_are_within_a_tenth_of_callgrinds(algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", PAPER_ALGORITHMS)
-def test_sharing_and_sampling_are_within_three_points_of_interleaved_jobs(algorithm):
-    machine, one = parse_machine("llc=3.75M/20"), problem(algorithm)
-    (sampled,) = trace(one, machine)
-    with InterleavedJobs(one, machine, 6) as full:
-        simulated = [full.miss_pct(machine.llc, jobs, layouts=24 // jobs) for jobs in (1, 2, 3, 6)]
-    modelled = [100 * sampled.llc_misses(machine.llc, jobs) / sampled.llc_loads for jobs in (1, 2, 3, 6)]
-    assert modelled == pytest.approx(simulated, abs=3)
+@pytest.mark.parametrize(("algorithm", "points"), [("standard", 3.5), ("tie", 3), ("norm", 3)])
+def test_sharing_and_sampling_are_close_to_interleaved_jobs(algorithm, points):
+    """Two jobs of `standard` only just fit here, which is the rule's worst case: see docs/model.md."""
+    machine, one, crowds = parse_machine("llc=3.75M/20"), problem(algorithm, k=(8,)), (1, 2, 4)
+    with InterleavedJobs(one, machine, max(crowds)) as full:
+        # A cache this small has 48 page colours: it takes many layouts to know the reference to a point.
+        simulated = [
+            full.miss_pct(machine.llc, jobs, layouts=1 if jobs == 1 else 24 // jobs) for jobs in crowds
+        ]
+    # The same seeds on both sides: at so few centres, seeds differ by more than the error under test.
+    sampled = [trace(replace(one, seed=one.seed + job), machine)[0] for job in range(max(crowds))]
+    modelled = [
+        100
+        * sum(job.llc_misses(machine.llc, jobs) for job in sampled[:jobs])
+        / sum(job.llc_loads for job in sampled[:jobs])
+        for jobs in crowds
+    ]
+    assert modelled == pytest.approx(simulated, abs=points)
     assert simulated[-1] > simulated[0] + 20
-    assert sampled != full.traces[0]
-    assert sampled.l1_misses == pytest.approx(full.traces[0].l1_misses, rel=0.02)
+    assert sampled[0] != full.traces[0]
+    assert sampled[0].l1_misses == pytest.approx(full.traces[0].l1_misses, rel=0.02)

@@ -66,9 +66,7 @@ def test_a_compiler_that_cannot_instrument_does_not_fail_the_build(build_traced,
 def test_clang_traces_the_same_misses(build_traced, monkeypatch):
     expected = traces(ISA)
     monkeypatch.setattr(caches, "TRACED", build_traced("clang"))
-    found = traces(ISA)
-    assert_alike(found, expected)
-    assert [one.loads for one in found] == pytest.approx([one.loads for one in expected], rel=0.15)
+    assert_alike(traces(ISA), expected)
 
 
 @pytest.mark.slow

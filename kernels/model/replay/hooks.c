@@ -39,6 +39,8 @@ void pk_trace(void (*work)(void)) {
 }
 
 static __attribute__((noinline)) void touch(uintptr_t address, uintptr_t size, bool is_load) {
+    if (!in_kernel) /* The set-up calls instrumented code too. */
+        return;
     const uintptr_t program = (uintptr_t)__executable_start, shift = pk_traced_caches.geometry.line_shift;
     const uintptr_t program_bytes = page_start((uintptr_t)_end - program + PAGE);
     if (address - program < program_bytes)
@@ -59,7 +61,8 @@ static inline void see(uintptr_t address, uintptr_t size, bool is_load) {
     const uint64_t shift = pk_traced_caches.geometry.line_shift;
     const uint64_t first = address >> shift, last = (address + size - 1) >> shift;
     pk_traced_caches.counts.loads += is_load;
-    if (pk_is_sampled(&pk_traced_caches, first) | pk_is_sampled(&pk_traced_caches, last) | (last - first > 1))
+    const uint64_t sampled = pk_traced_caches.geometry.sampled;
+    if (((sampled >> (first & 63) | sampled >> (last & 63)) & 1) || last - first > 1)
         touch(address, size, is_load);
 }
 
