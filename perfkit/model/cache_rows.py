@@ -11,6 +11,7 @@ from perfkit.model.ledger import Ledger, Subject
 from perfkit.model.machine import parse_machine
 from perfkit.model.replay import TRACED, Problem, why_missing
 from perfkit.results import Cell, Run
+from perfkit.results.flags import has_few_counts
 
 
 class CacheRows:
@@ -76,7 +77,8 @@ class CacheRows:
             "llc": "misses per load that reaches the LLC",
         }
         if loads:
-            yield _modelled(f"{level}_miss_pct", 100 * misses / loads, f"{of_what[level]}; {method}")
+            row = _modelled(f"{level}_miss_pct", 100 * misses / loads, f"{of_what[level]}; {method}")
+            yield row | {"flags": "few-counts" if has_few_counts([{"loads": loads}], "loads") else ""}
         else:
             yield _missing(f"{level}_miss_pct", "no load gets past the private caches; use more data")
         if self.instructions and (counted := self.instructions.counts.get(subject)):

@@ -1,6 +1,5 @@
 """What an IPC estimate needs: instructions from Valgrind, and the clock that turns time into cycles."""
 
-import os
 import re
 import shutil
 import statistics
@@ -8,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 from perfkit import _native
+from perfkit.counters import pinned
 from perfkit.errors import PerfkitError
 from perfkit.model.replay import PLAIN, Problem, replay, why_missing
 
@@ -52,9 +52,5 @@ def _read_total(path: Path) -> int:
 
 def core_hertz(cpu: int) -> float:
     """The clock rate of a busy `cpu`. The median ignores the first bursts, which wake the core up."""
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {cpu})
-    try:
+    with pinned(cpu):
         return statistics.median(_native.core_hertz(_CYCLES_PER_BURST) for _ in range(_BURSTS))
-    finally:
-        os.sched_setaffinity(0, allowed)

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from difflib import get_close_matches
 
+from perfkit._wording import suggestion
 from perfkit.errors import PerfkitError
 from perfkit.machine import Topology, placement_order, read_topology, uniform_topology
 
@@ -92,10 +92,7 @@ def _parse_changes(parts: list[str]) -> dict[str, str]:
     for part in parts:
         key, _, value = part.partition("=")
         if key not in _PAPER:
-            close = get_close_matches(key, list(_PAPER), n=1)
-            hint = (
-                f"did you mean {close[0]}=?" if close else f"give paper or host, then {'=, '.join(_PAPER)}="
-            )
+            hint = suggestion(key, _PAPER) or f"give paper or host, then {'=, '.join(_PAPER)}="
             raise _refuse(f"{key!r} is not a setting; {hint}")
         if key in changes:
             raise _refuse(f"{key} is given twice; keep one")

@@ -47,6 +47,14 @@ def test_job_counts_that_the_host_cannot_time_are_modelled_and_labelled(filled):
     assert "room for 1000 jobs" in llc["tie", 8, 1001]["note"]
 
 
+def test_a_ratio_of_a_handful_of_loads_is_flagged(tmp_path, monkeypatch):
+    monkeypatch.setattr(instructions.shutil, "which", lambda name: None)
+    folder = timed(tmp_path, rows=500, repeats=1)
+    fill(folder)
+    assert rows_of(folder, "llc_miss_pct")["tie", 8, 1]["flags"] == "few-counts"
+    assert rows_of(folder, "l1_miss_pct")["tie", 8, 1]["flags"] == ""
+
+
 def test_nothing_modelled_enters_the_samples(unfilled, filled):
     results.rebuild(filled)
     assert results.read_run(filled).samples == results.read_run(unfilled).samples

@@ -23,7 +23,7 @@ def test_settings_change_only_what_they_name():
     ("spec", "told"),
     [
         ("laptop", "give paper or host"),
-        ("core=4", "did you mean cores=?"),
+        ("core=4", "did you mean cores?"),
         ("l3=8M/16", "is not a setting"),
         ("cores=4,cores=8", "given twice"),
         ("cores=0", "from 1 to 1024"),
