@@ -3,6 +3,8 @@
 
 #include "clusters.h"
 
+enum { AHEAD = 24 };
+
 /* The triangle inequality in squares: a point moves only if 4 * weight > the squared distance between
    the centres. Rounding may only let more points through. */
 static double reach_of(const pk_clusters *clusters, double squared_distance) {
@@ -29,6 +31,8 @@ static void measure_near_centres(pk_clusters *clusters, const pk_rows *older, co
     for (int64_t j = 0; j < newest;) {
         int64_t near[PK_BATCH], count = 0;
         for (; j < newest && count < PK_BATCH; j++) {
+            if (j > clusters->parent && j + AHEAD < newest) /* Down a column, each entry is a cache miss. */
+                __builtin_prefetch(pair(clusters, clusters->parent, j + AHEAD));
             double apart = j == clusters->parent ? 0 : pk_unpack(*pair(clusters, clusters->parent, j));
             double bound = apart > to_parent ? (apart - to_parent) * (1 - clusters->rounding) : 0;
             clusters->reach[j] = reach_of(clusters, bound * bound);

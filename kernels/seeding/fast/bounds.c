@@ -7,7 +7,13 @@
 /* Summing up again is one short pass; until this share of the mass has gone, missing is cheaper. */
 #define LOST_SHARE 0.125
 
-enum { GROUP = 8 };
+enum { GROUP = 8, LINE_BYTES = 64, PREFETCHED_ROW_BYTES = 1024 };
+
+/* A place in the mass as it was last summed up. */
+typedef struct {
+    int64_t block;
+    double offset;
+} dart;
 
 bool pk_open_bounds(pk_bounds *bounds, pk_run *run) {
     int64_t n = run->problem->points.n, block_count = (n + PK_BLOCK - 1) / PK_BLOCK;
@@ -39,7 +45,6 @@ void pk_sum_up(pk_bounds *bounds) {
         bounds->cumulative[block] = total += bounds->sums[block];
     bounds->total = total;
     bounds->lost = 0;
-    bounds->darts_left = 0;
 }
 
 /* The masses of a block's points, with zeros past the last point. */
@@ -79,12 +84,17 @@ void pk_lower_bound(pk_bounds *bounds, int64_t point, double value) {
     bounds->sums[block] = sum;
 }
 
+static inline void prefetch(const void *start, int64_t bytes) {
+    for (uintptr_t line = (uintptr_t)start & -(uintptr_t)LINE_BYTES; line < (uintptr_t)start + bytes;
+         line += LINE_BYTES)
+        __builtin_prefetch((const void *)line);
+}
+
 /* The binary searches advance side by side, each step of one hiding the latency of the others. */
-static void throw_darts(pk_bounds *bounds) {
+static void throw_darts(const pk_bounds *bounds, dart *darts) {
     const double *cumulative = bounds->cumulative;
-    pk_dart *darts = bounds->darts;
     for (int at = 0; at < PK_DARTS; at++)
-        darts[at] = (pk_dart){0, pk_uniform(&bounds->run->random) * bounds->total};
+        darts[at] = (dart){0, pk_uniform(&bounds->run->random) * bounds->total};
     for (int64_t count = bounds->block_count; count > 1; count -= count / 2) {
         for (int at = 0; at < PK_DARTS; at++)
             darts[at].block +=
@@ -94,10 +104,8 @@ static void throw_darts(pk_bounds *bounds) {
     for (int at = 0; at < PK_DARTS; at++) {
         int64_t block = darts[at].block;
         darts[at].offset -= block ? cumulative[block - 1] : 0;
-        __builtin_prefetch(bounds->of + block * PK_BLOCK);
-        __builtin_prefetch((const void *)((uintptr_t)(bounds->of + block * PK_BLOCK) + 64));
+        prefetch(bounds->of + block * PK_BLOCK, PK_BLOCK * sizeof(pk_packed));
     }
-    bounds->darts_left = PK_DARTS;
 }
 
 /* Which of count masses, `stride` apart, holds *offset, or count if none; *offset becomes relative to it. */
@@ -113,28 +121,50 @@ static inline int walk(const double *masses, int count, int stride, double *offs
 }
 
 /* The point that a dart hits, or -1. */
-static int64_t land(const pk_bounds *bounds, pk_dart dart) {
+static int64_t land(const pk_bounds *bounds, dart thrown) {
     double masses[PK_BLOCK], sums[GROUP];
-    block_masses(bounds, dart.block, masses);
+    block_masses(bounds, thrown.block, masses);
     column_sums(masses, sums);
     bounds->run->work->points_sampled += PK_BLOCK;
-    int column = walk(sums, GROUP, 1, &dart.offset);
+    int column = walk(sums, GROUP, 1, &thrown.offset);
     if (column == GROUP)
         return -1;
-    int row = walk(masses + column, PK_BLOCK / GROUP, GROUP, &dart.offset);
-    return row == PK_BLOCK / GROUP ? -1 : dart.block * PK_BLOCK + row * GROUP + column;
+    int row = walk(masses + column, PK_BLOCK / GROUP, GROUP, &thrown.offset);
+    return row == PK_BLOCK / GROUP ? -1 : thrown.block * PK_BLOCK + row * GROUP + column;
 }
 
-int64_t pk_propose(pk_bounds *bounds) {
+static void draw_ahead(pk_bounds *bounds) {
+    dart darts[PK_DARTS];
+    throw_darts(bounds, darts);
+    for (int at = 0; at < PK_DARTS; at++) {
+        int64_t point = land(bounds, darts[at]);
+        if (point >= 0) {
+            double threshold = (1 - pk_uniform(&bounds->run->random)) * pk_unpack(bounds->of[point]);
+            bounds->drawn[bounds->drawn_count++] = (pk_proposal){point, threshold};
+        }
+    }
+}
+
+static void prefetch_row(const pk_rows *points, int64_t point) {
+    int64_t bytes = points->d * (points->is_float ? sizeof(float) : sizeof(double));
+    prefetch((const char *)points->data + point * bytes,
+             bytes < PREFETCHED_ROW_BYTES ? bytes : PREFETCHED_ROW_BYTES);
+}
+
+/* A proposal is uniform under the bounds as they were when it was drawn, so it is uniform under the present
+   ones if it still lies beneath them. */
+pk_proposal pk_propose(pk_bounds *bounds) {
     if (bounds->lost > LOST_SHARE * bounds->total)
         pk_sum_up(bounds);
     if (bounds->total < PK_SMALLEST_SUM)
-        return -1;
+        return (pk_proposal){.point = -1};
     for (;;) {
-        if (bounds->darts_left == 0)
-            throw_darts(bounds);
-        int64_t point = land(bounds, bounds->darts[--bounds->darts_left]);
-        if (point >= 0)
-            return point;
+        while (bounds->drawn_count == 0)
+            draw_ahead(bounds);
+        pk_proposal proposal = bounds->drawn[--bounds->drawn_count];
+        if (bounds->drawn_count)
+            prefetch_row(&bounds->run->problem->points, bounds->drawn[bounds->drawn_count - 1].point);
+        if (proposal.threshold <= pk_unpack(bounds->of[proposal.point]))
+            return proposal;
     }
 }

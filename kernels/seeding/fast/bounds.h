@@ -8,11 +8,10 @@
 /* Draws made in one go, so that their cache misses overlap. */
 enum { PK_DARTS = 16 };
 
-/* A place in the mass as it was last summed up. */
 typedef struct {
-    int64_t block;
-    double offset;
-} pk_dart;
+    int64_t point;
+    double threshold;
+} pk_proposal;
 
 typedef struct {
     pk_run *run;
@@ -21,8 +20,8 @@ typedef struct {
     double *sums;       /* per PK_BLOCK points: bound times sample weight */
     double *cumulative; /* of the sums as they were at the last pk_sum_up */
     double total, lost; /* the mass then, and how much of it has gone since */
-    pk_dart darts[PK_DARTS];
-    int darts_left;
+    pk_proposal drawn[PK_DARTS];
+    int drawn_count;
 } pk_bounds;
 
 bool pk_open_bounds(pk_bounds *bounds, pk_run *run);
@@ -35,7 +34,8 @@ void pk_sum_up(pk_bounds *bounds);
 
 void pk_lower_bound(pk_bounds *bounds, int64_t point, double value);
 
-/* A point, with probability in proportion to bound times sample weight; -1 if no mass is left. */
-int64_t pk_propose(pk_bounds *bounds);
+/* A point, with probability in proportion to bound times sample weight, and a threshold that is uniform
+   up to its bound. The point is -1 if no mass is left. */
+pk_proposal pk_propose(pk_bounds *bounds);
 
 #endif

@@ -137,9 +137,9 @@ pk_verdict pk_find_nearer(pk_centres *centres, int64_t first, double threshold) 
         int64_t tiles = tile_count - tile < stretch ? tile_count - tile : stretch;
         int64_t start = tile * PK_TILE, lanes = tiles * PK_TILE;
         int64_t seen = start + lanes < centres->count ? start + lanes : centres->count;
-        float least = centres->run->ops->screen(centres->tiles + start * width, tiles, width, query(centres),
-                                                limit, screened);
-        centres->screened += lanes;
+        float least = centres->run->ops->screen(centres->tiles + start * width, seen - start, width,
+                                                query(centres), limit, screened);
+        centres->screened += seen - start;
         centres->run->work->distances += seen - start;
         if (least > limit)
             continue;

@@ -49,10 +49,9 @@ static pk_status first_pass(fast_run *f) {
     return pk_open_centres(&f->centres, run, f->origin, sum) ? PK_OK : PK_NO_MEMORY;
 }
 
-static bool decide(fast_run *f, int64_t point) {
+static bool decide(fast_run *f, int64_t point, double threshold) {
     pk_run *run = f->run;
     double bound = pk_unpack(f->bounds.of[point]);
-    double threshold = (1 - pk_uniform(&run->random)) * bound;
     int64_t seen = f->seen[point] * f->seen_unit;
     pk_take_point(&f->centres, point);
     int64_t first = !pk_bound_clears(&f->centres, bound, threshold) ? 0 : seen > f->swept ? seen : f->swept;
@@ -91,10 +90,10 @@ static pk_status seed(fast_run *f) {
     pk_run *run = f->run;
     pk_status status = first_pass(f);
     while (status == PK_OK && run->work->centres < run->problem->k) {
-        int64_t point = pk_propose(&f->bounds);
-        if (point < 0)
+        pk_proposal proposal = pk_propose(&f->bounds);
+        if (proposal.point < 0)
             return PK_EXHAUSTED;
-        bool accepted = decide(f, point);
+        bool accepted = decide(f, proposal.point, proposal.threshold);
         pk_observe(&f->strategy, accepted);
         if ((accepted || run->work->proposals % PROPOSALS_PER_POLL == 0) && pk_should_stop(run))
             return PK_STOPPED;

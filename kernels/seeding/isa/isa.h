@@ -47,9 +47,9 @@ typedef struct {
     /* Per lane of a tile: the distance to the nearest of count row-major centres, and to the origin. */
     void (*nearest)(const float *tile, int64_t width, const float *centres, int64_t count, float *to_centre,
                     float *to_origin);
-    /* Distances from query to each lane of count tiles; returns the least. Those above limit may be
-       understated, but stay above it. */
-    float (*screen)(const float *tiles, int64_t count, int64_t width, const float *query, float limit,
+    /* Distances from query to each lane of the tiles that hold `lanes` rows; returns the least. Those above
+       limit may be understated, but stay above it. The last tile's other lanes must lie at infinity. */
+    float (*screen)(const float *tiles, int64_t lanes, int64_t width, const float *query, float limit,
                     float *out);
     /* Lists the positions of the values that are at most limit. count is a multiple of PK_TILE. */
     int64_t (*within)(const float *values, int64_t count, float limit, int32_t *positions);

@@ -109,13 +109,13 @@ static void nearest(const float *tile, int64_t width, const float *centres, int6
     }
 }
 
-static float screen(const float *tiles, int64_t count, int64_t width, const float *query, float limit,
+static float screen(const float *tiles, int64_t lanes, int64_t width, const float *query, float limit,
                     float *out) {
     (void)limit;
-    for (int64_t tile = 0; tile < count; tile++)
+    for (int64_t tile = 0; tile * PK_TILE < lanes; tile++)
         tile_distances(tiles + tile * width * PK_TILE, width, query, out + tile * PK_TILE);
     float least = INFINITY;
-    for (int64_t at = 0; at < count * PK_TILE; at++)
+    for (int64_t at = 0; at < lanes; at++)
         least = out[at] < least ? out[at] : least;
     return least;
 }

@@ -4,7 +4,11 @@
 
 #define VECTOR_FUNCTION static TARGET
 #define VECTOR_INLINE PK_INLINE TARGET
+#if defined(__clang__) /* It unrolls these loops unasked, and a count would make it do so too late. */
+#define UNROLLED
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 #define ANYWHERE(type, count) type __attribute__((vector_size((count) * sizeof(type)), aligned(4), may_alias))
 
 enum { FLOAT_LANES = 2 * LANES };

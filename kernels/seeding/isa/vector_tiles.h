@@ -106,9 +106,36 @@ VECTOR_INLINE float screen_of(int64_t width, const float *tiles, int64_t count, 
     return least_lane(least);
 }
 
-VECTOR_FUNCTION float screen(const float *tiles, int64_t count, int64_t width, const float *query,
+/* One vector of a tile's lanes. Four sums, so that no addition waits for the last. */
+VECTOR_INLINE floats screen_vector(const float *lanes, int64_t width, const float *query) {
+    floats sums[4] = {0};
+    for (int64_t axis = 0; axis < width; axis += 4) {
+        UNROLLED for (int part = 0; part < 4; part++) {
+            if (axis + part < width) {
+                floats difference =
+                    splat_float(query[axis + part]) - load_floats(lanes + (axis + part) * PK_TILE);
+                sums[part] = multiply_add_floats(difference, difference, sums[part]);
+            }
+        }
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+VECTOR_FUNCTION float screen(const float *tiles, int64_t lanes, int64_t width, const float *query,
                              float limit, float *out) {
-    return PK_FOR_DIMENSION(screen_of, width, tiles, count, query, limit, out);
+    int64_t whole = lanes / PK_TILE, rest = lanes % PK_TILE;
+    if (rest == 0 || width < 2 * PK_ABANDON_STEP || rest > PK_TILE - FLOAT_LANES)
+        return PK_FOR_DIMENSION(screen_of, width, tiles, whole + (rest > 0), query, limit, out);
+
+    /* With few centres and many columns, most of the work would go to the last tile's empty lanes. */
+    floats least = splat_float(screen_of(width, tiles, whole, query, limit, out));
+    for (int lane = 0; lane < PK_TILE; lane += FLOAT_LANES) {
+        floats found = lane < rest ? screen_vector(tiles + whole * width * PK_TILE + lane, width, query)
+                                   : splat_float(INFINITY);
+        store_floats(out + whole * PK_TILE + lane, found);
+        least = lesser_floats(least, found);
+    }
+    return least_lane(least);
 }
 
 VECTOR_FUNCTION int64_t within(const float *values, int64_t count, float limit, int32_t *positions) {
