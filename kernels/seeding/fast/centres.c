@@ -7,7 +7,7 @@
 
 /* A search goes on to the end of a stretch of tiles even after a hit: the better bound saves later
    proposals, and a stretch of this many columns costs about as much as one proposal does. */
-enum { STRETCH_COLUMNS = 96, MOST_TILES = 32, FEWEST_TILES = 4 };
+enum { STRETCH_COLUMNS = 64, MOST_TILES = 32, FEWEST_TILES = 4 };
 
 /* Squared distances in the frame stay near 2^100 and below, well inside a float's range. */
 enum { FRAME_EXPONENT = 50 };

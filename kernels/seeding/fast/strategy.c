@@ -53,7 +53,7 @@ int64_t pk_centres_to_sweep(pk_strategy *strategy, int64_t swept) {
     double n = (double)problem->points.n, d = (double)problem->points.d;
     double bare_pass = n * (SWEEP_POINT_COST + SWEEP_AXIS_COST * d);
     bool forced = problem->options & PK_ALWAYS_SWEEP;
-    if (!forced && strategy->waste < 0.25 * bare_pass)
+    if (!forced && strategy->waste < 0.15 * bare_pass)
         return 0;
 
     int64_t drawn = strategy->centres->count, capacity = pk_sweep_capacity(problem->points.d);
@@ -61,7 +61,7 @@ int64_t pk_centres_to_sweep(pk_strategy *strategy, int64_t swept) {
     double k = (double)problem->k, t = (double)drawn;
     double ahead = strategy->recent_waste / (strategy->recent_centres + 1) * (k - t) * (k + t) / (2 * t);
     double cost = bare_pass + n * d * SWEEP_CENTRE_COST * (double)(drawn - swept);
-    if (!forced && ahead < 2 * cost)
+    if (!forced && ahead < cost)
         return 0;
     strategy->waste = strategy->recent_waste = strategy->recent_centres = 0;
     return count;
