@@ -20,6 +20,8 @@ def _as_real_array(values: ArrayLike, name: str) -> NDArray[Any]:
         raise PerfkitError(f"{name} has masked values; drop those rows or fill them")
     try:
         array = np.asarray(values)
+        if array.dtype.kind == "O":  # As pandas' nullable integers are; float64 would round them.
+            array = np.array(array.tolist())
         if array.dtype.kind == "O":
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
@@ -80,7 +82,8 @@ def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.fl
             "ask for fewer centres or give more points a weight"
         )
     scaled: NDArray[np.float64] = weights / largest
-    if np.count_nonzero(scaled) < positive:
+    # Dividing a weight down into the subnormal numbers drops its digits, and so changes its chance.
+    if largest > 1 and np.count_nonzero(scaled >= np.finfo(np.float64).tiny) < positive:
         raise PerfkitError("sample_weight spans more than float64 can hold; set the tiniest weights to 0")
     return scaled
 

@@ -10,12 +10,14 @@ from perfkit.errors import PerfkitError
 from perfkit.seeding.algorithms import parse_algorithm
 from perfkit.seeding.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
 from perfkit.seeding.kernel import seeding_kernel
+from perfkit.seeding.references import Points
 
 Indices = NDArray[np.int64]
 Weights = NDArray[np.float64] | None
 
 # The largest coordinate after rescaling: 2^90 squares of twice that still sum to under 2^1000.
 _RESCALED_EXPONENT = 450
+_VALUES_PER_CHUNK = 1 << 14
 
 
 def kmeans_plusplus(
@@ -41,11 +43,11 @@ def kmeans_plusplus(
     weights = as_weights(sample_weight, len(matrix), k)
     seed = as_seed(random_state)
 
-    indices = _draw(_for_kernel(matrix, reads_float32), k, algorithm, seed, weights)
-    if indices is None or not _is_complete(matrix, indices, k, weights):
+    indices = _draw(matrix, _for_kernel(matrix, reads_float32), k, algorithm, seed, weights)
+    if indices is None:
         refuse_non_finite(matrix)
-        indices = _draw(_rescaled(matrix), k, algorithm, seed, weights)
-        if indices is None or not _is_complete(matrix, indices, k, weights):
+        indices = _draw(matrix, _rescaled(matrix), k, algorithm, seed, weights)
+        if indices is None:
             raise PerfkitError(
                 "the distances between the points of X, times their weights, span more than float64 "
                 "can hold; round X or drop its outliers"
@@ -67,7 +69,7 @@ def kmeans_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None)
     return kmeans_plusplus(X, n_clusters, random_state=random_state)[0]
 
 
-def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> NDArray[np.floating[Any]]:
+def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> Points:
     if matrix.dtype.itemsize > 4 and matrix.dtype != np.float64:
         return _rescaled(matrix)
     narrow = reads_float32 and np.can_cast(matrix.dtype, np.float32)
@@ -76,36 +78,50 @@ def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> NDArray[np.floatin
 
 def _rescaled(matrix: NDArray[Any]) -> NDArray[np.float64]:
     """The same geometry in float64, as far as can be from both overflow and underflow."""
-    if matrix.dtype.kind in "iu":  # Shifted first: float64 would merge neighbours beyond 2^53.
-        shifted = matrix.astype(np.uint64) - matrix.min(axis=0).astype(np.uint64)
-        return np.ascontiguousarray(shifted, dtype=np.float64)
-    wide = matrix.astype(np.promote_types(matrix.dtype, np.float64))
+    wide = np.empty(matrix.shape, np.promote_types(matrix.dtype, np.float64))
     with np.errstate(all="ignore"):  # NaN and infinity pass through, for the kernel to refuse.
-        np.ldexp(wide, _RESCALED_EXPONENT - np.frexp(np.abs(wide).max())[1], out=wide)
-        if wide.dtype != np.float64:
-            wide -= wide.min(axis=0)
-        return np.ascontiguousarray(wide, dtype=np.float64)
+        if matrix.dtype.itemsize > 8 or matrix.dtype.kind in "iu":
+            # Float64 would merge close neighbours far from zero. Columns move towards zero and never past
+            # it, so that no value grows and loses digits that it had.
+            shift = np.clip(matrix.dtype.type(0), matrix.min(axis=0), matrix.max(axis=0))
+            np.subtract(matrix, shift, out=wide)
+        else:
+            wide[:] = matrix
+        np.ldexp(wide, _RESCALED_EXPONENT - np.frexp(max(wide.max(), -wide.min()))[1], out=wide)
+        return wide.astype(np.float64, copy=False)
 
 
 def _draw(
-    points: NDArray[np.floating[Any]], k: int, algorithm: str, seed: int, weights: Weights
+    matrix: NDArray[Any], points: Points, k: int, algorithm: str, seed: int, weights: Weights
 ) -> Indices | None:
-    """The kernel's picks, or None if the points are out of its range."""
+    """The kernel's picks from `points`, its form of `matrix`, or None if it ran out of range or precision."""
     kernel = seeding_kernel(points, k, algorithm, seed, weights)
     try:
         kernel()
     except OverflowError:
         return None
-    return kernel.indices
+    indices = kernel.indices
+    return indices if len(indices) == k or _all_are_picked(matrix, points, indices, weights) else None
 
 
-def _is_complete(matrix: NDArray[Any], indices: Indices, k: int, weights: Weights) -> bool:
-    """Whether a kernel that stopped early ran out of distinct points, and not of precision."""
-    if len(indices) == k:
-        return True
-    eligible = matrix if weights is None else matrix[weights > 0]
-    ordered = eligible[np.lexsort(eligible.T)]
-    return len(indices) == 1 + int((ordered[1:] != ordered[:-1]).any(axis=1).sum())
+def _all_are_picked(matrix: NDArray[Any], points: Points, indices: Indices, weights: Weights) -> bool:
+    """Whether every row with a weight equals a pick. In chunks, to spare memory and to answer Ctrl-C."""
+    picked = _as_keys(points[indices])
+    order = picked.argsort()
+    step = max(1, _VALUES_PER_CHUNK // matrix.shape[1])
+    for first in range(0, len(matrix), step):
+        rows = slice(first, first + step)
+        places = picked.searchsorted(_as_keys(points[rows]), sorter=order)
+        twins = indices[order.take(places, mode="clip")]
+        unpicked = (matrix[rows] != matrix[twins]).any(axis=1)
+        if (unpicked if weights is None else weights[rows][unpicked]).any():
+            return False
+    return True
+
+
+def _as_keys(rows: Points) -> NDArray[np.void]:
+    """Each row as one sortable string of bytes. Adding zero turns -0.0 into 0.0."""
+    return (rows + 0).view(f"V{rows[0].nbytes}").ravel()
 
 
 def _with_repeats(indices: Indices, n: int, k: int, seed: int, weights: Weights) -> Indices:

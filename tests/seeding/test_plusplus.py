@@ -72,6 +72,9 @@ def test_every_real_type_is_taken(picks, dtype):
         np.arange(50.0) * 5e-324,
         10.0 ** np.arange(-120, 130, 5),
         2**62 + np.arange(50),
+        -(2**62) - np.arange(50),
+        np.uint64(2**64 - 50) + np.arange(50, dtype=np.uint64),
+        (2**62 + np.arange(50)).astype(object),
     ],
     ids=[
         "offset",
@@ -84,6 +87,9 @@ def test_every_real_type_is_taken(picks, dtype):
         "denormal",
         "all-scales",
         "int64",
+        "negative-int64",
+        "uint64",
+        "python-int",
     ],
 )
 def test_fifty_distinct_values_all_come_before_any_repeat(picks, values):
@@ -94,6 +100,29 @@ def test_fifty_distinct_values_all_come_before_any_repeat(picks, values):
 @pytest.mark.parametrize("exponent", [-600, 600])
 def test_squares_out_of_range_give_the_picks_of_the_same_data_in_range(picks, exponent):
     assert picks(np.ldexp(POINTS, exponent), 20) == picks(np.ldexp(POINTS, 400), 20)
+
+
+@pytest.mark.parametrize("dtype", [np.int64, np.longdouble])
+def test_a_far_outlier_does_not_blur_the_small_values_of_a_wide_type(picks, dtype):
+    X = np.array([-(2**63), 0, 1, 500, 600, 1700, 2900])[:, None]
+    for seed in range(10):
+        assert picks(X.astype(dtype), 7, seed) == picks(X.astype(np.float64), 7, seed)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i8", "f4", "f8"])
+def test_tiny_weights_are_reached_in_every_type(picks, dtype):
+    assert picks(np.arange(3, dtype=dtype)[:, None], 3, sample_weight=[1e-300, 1, 1e-300])[0] == 1
+
+
+def test_zeros_of_either_sign_are_one_point(picks):
+    with pytest.warns(RuntimeWarning, match="only 2 distinct"):
+        picks([[0.0, -0.0], [-0.0, 0.0], [1, 1]], 3)
+
+
+def test_a_point_too_close_to_tell_apart_is_noticed_in_the_last_row(picks):
+    X = np.zeros((40_000, 1))
+    X[-1] = 1e-200
+    assert len(X) - 1 in picks(X, 2)
 
 
 def test_distances_that_no_scale_can_hold_are_refused(picks):
@@ -167,6 +196,7 @@ def test_any_finite_input_gives_distinct_points_first(picks, data):
         (POINTS, 2, {"sample_weight": np.full(200, np.nan)}, "NaN"),
         (POINTS, 2, {"sample_weight": np.arange(200) == 4}, "the 1 points whose"),
         (POINTS[:2], 2, {"sample_weight": [1e300, 1e-300]}, "spans more"),
+        (POINTS[:3], 2, {"sample_weight": [1e300, 7e-24, 3e-24]}, "spans more"),
         (POINTS, 2, {"random_state": -1}, "random_state"),
         (POINTS, 2, {"algorithm": "quick"}, "unknown algorithm"),
         (POINTS, 2, {"algorithm": "tie+mean"}, "no option 'mean'"),
@@ -198,6 +228,19 @@ def test_float32_is_read_without_a_copy():
     tracemalloc.stop()
     assert centers.dtype == np.float32
     assert peak < X.nbytes / 10
+
+
+@pytest.mark.filterwarnings("ignore:X has only")
+@pytest.mark.parametrize(
+    ("shape", "dtype"), [((20, 20_000), np.float64), ((10_000, 40), np.float64), ((10_000, 40), np.int64)]
+)
+def test_duplicates_and_integers_take_at_most_one_copy(shape, dtype):
+    X = np.ones(shape, dtype)
+    tracemalloc.start()
+    kmeans_plusplus(X, 2, sample_weight=np.ones(len(X)))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 1.5 * X.nbytes
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
