@@ -29,6 +29,10 @@ EXIT_BAD_INPUT = 2
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.set_defaults(prog=self.prog)  # The innermost subcommand's wins.
+
     def error(self, message: str) -> NoReturn:
         raise PerfkitError(f"{message}; see `{self.prog} --help`")
 
@@ -51,7 +55,18 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             command.set_defaults(run_command=module.run)
         else:
             commands.add_parser(name, help=purpose)
-    return parser.parse_args(argv or ["--help"])
+    arguments, stray = parser.parse_known_args(argv or ["--help"])
+    if stray:
+        _refuse_stray(stray, argv, arguments.prog)
+    return arguments
+
+
+def _refuse_stray(stray: Sequence[str], argv: Sequence[str], prog: str) -> NoReturn:
+    """argparse would point at the top-level help, which lists no subcommand's flags."""
+    fix = f"see `{prog} --help`"
+    if not stray[0].startswith("-") and any(word.startswith("-") for word in argv):
+        fix = f"write a list with commas, put a value with spaces in quotes, or {fix}"
+    raise PerfkitError(f"unrecognized arguments: {' '.join(stray)}; {fix}")
 
 
 def _fail(message: str, status: int) -> int:

@@ -62,9 +62,18 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
     add("--repeats", metavar="N", type=int, help="of each cell (default 10)")
     add("--seed", metavar="N", type=int, help="of the kernels and of the order of repeats (default 0)")
     add("--quick", action="store_true", help=f"k up to 512 and {_QUICK_REPEATS} repeats")
-    add("--out", metavar="DIR", type=Path, help="the results folder (default: the plan's own, in results/)")
+    add("--out", metavar="DIR", type=_folder, help="the results folder (default: one per plan, in results/)")
     _add_method_arguments(parser, default_counters="none" if speedup else "auto")
     add_read_arguments(parser)
+
+
+def _folder(text: str) -> Path:
+    if not text:  # An unset shell variable, which Path would take for the working directory.
+        raise argparse.ArgumentTypeError("it is empty, so name a folder or leave it out")
+    try:
+        return Path(text).expanduser()  # Shells leave the ~ of --out=~/x alone.
+    except RuntimeError:
+        raise argparse.ArgumentTypeError(f"{text} names no known home, so give the full path") from None
 
 
 def _add_method_arguments(parser: argparse.ArgumentParser, default_counters: str) -> None:

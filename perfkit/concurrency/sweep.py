@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from perfkit.concurrency.schedule import Series, Shard
 from perfkit.concurrency.seating import Seating, counter_notes, seat_jobs, seating_notes
 from perfkit.concurrency.sources import Source, read_sources
 from perfkit.concurrency.workloads import Workload, workloads_of
+from perfkit.counters import DEFAULT_EVENTS
 from perfkit.errors import PerfkitError
 
 _INTERPRETER_BYTES = 40 << 20  # Python with numpy and perfkit loaded.
@@ -82,6 +83,7 @@ def prepare_sweep(
             *(note for source in sources.values() for note in source.notes),
             *seating_notes(plan, seating),
             *counter_notes(seating),
+            *_idle_settings(plan),
         ],
     )
     return Sweep(
@@ -106,6 +108,17 @@ def _refuse_what_lacks(plan: Plan, seating: Seating) -> None:
     excused = plan.allow_missing_counters or plan.counters == "model"
     if not excused and (lacking := counter_notes(seating)):
         raise PerfkitError(f"--strict: {lacking[0]} (or go without: --allow-missing-counters)")
+
+
+def _idle_settings(plan: Plan) -> Iterator[str]:
+    """Settings that change nothing that is measured, though the figure's labels or the user expect it."""
+    if plan.counters == "none" and plan.events != DEFAULT_EVENTS:
+        yield "--events is ignored, as --counters is none; give --counters pmu"
+    if plan.datasets and not (plan.algorithms or plan.workloads):
+        yield "commands are not given the data set; name the file in the command, and drop --dataset"
+    for command in plan.commands:
+        if len(plan.k) > 1 and "{k}" not in command:
+            yield f"{command!r} has no {{k}}, so it does the same at every k; write {{k}} where k belongs"
 
 
 def _check(workload: Workload, series: Series, sources: dict[str, Source]) -> None:

@@ -100,8 +100,7 @@ def load_manifest(folder: Path) -> Manifest:
     try:
         manifest: Manifest = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
-        cause = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
-        raise PerfkitError(f"{folder} {cause}; give the results folder that a sweep wrote") from None
+        raise _no_results(folder) from None
     except OSError as error:
         raise PerfkitError(f"cannot read {path}: {error.strerror}; check its permissions") from error
     except (ValueError, RecursionError) as error:
@@ -116,6 +115,17 @@ def load_manifest(folder: Path) -> Manifest:
     if flaw := _flaw(manifest, _SHAPE):
         raise _damaged(path, flaw)
     return manifest
+
+
+def _no_results(path: Path) -> PerfkitError:
+    """Default folders end in a hash, so users give the folder above one, or a file in it."""
+    cause = f"has no {MANIFEST}" if path.is_dir() else "is not a folder"
+    nearby = [*path.glob(f"*/{MANIFEST}"), *path.glob(f"results/*/{MANIFEST}")]
+    if path.is_file():
+        nearby += path.parent.glob(MANIFEST)
+    newest = max(nearby, key=lambda one: one.lstat().st_mtime, default=None)
+    example = f", such as {newest.parent}" if newest else ""
+    return PerfkitError(f"{path} {cause}; give the results folder that a sweep wrote{example}")
 
 
 def _damaged(path: Path, flaw: str) -> PerfkitError:

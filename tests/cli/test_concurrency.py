@@ -75,6 +75,10 @@ def test_the_recorded_command_finds_the_same_folder_and_its_finished_repeats(cap
         (["--command", "no-such-program {k}"], "no program"),
         (["--model-machine", "nonsense"], "nonsense"),
         (["--out", "points.npy"], "is a file"),
+        (["--out", ""], "name a folder"),
+        (["--out", "~no-such-user/x"], "give the full path"),
+        (["--jobs", "1", "2"], "write a list with commas"),
+        (["--repeets", "3"], "--repeets 3; see `perfkit concurrency --help`"),
     ],
 )
 def test_bad_input_ends_in_one_line_before_any_work(capsys, flags, cause):
@@ -83,6 +87,27 @@ def test_bad_input_ends_in_one_line_before_any_work(capsys, flags, cause):
     last = capsys.readouterr().err.splitlines()[-1]
     assert last.startswith("perfkit: error:") and cause in last
     assert not Path("results").exists()
+
+
+def test_a_tilde_that_the_shell_left_alone_still_means_home(capsys, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert main(["concurrency", *TINY, "--out=~/mine", "--dry-run"]) == 0
+    assert f"Results: {tmp_path / 'mine'}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("idle", "effective", "note"),
+    [
+        (["--events", "page-faults"], ["--counters", "pmu"], "--events is ignored"),
+        (["--command", "true"], ["--algorithms", "tie"], "commands are not given the data set"),
+        (["--command", "seq $k", "--k", "4,8"], ["--k", "4"], "'seq $k' has no {k}"),
+    ],
+)
+def test_a_setting_that_changes_nothing_is_pointed_out(capsys, idle, effective, note):
+    assert main(["concurrency", *TINY, *idle, "--dry-run"]) == 0
+    assert note in capsys.readouterr().err
+    assert main(["concurrency", *TINY, *idle, *effective, "--dry-run"]) == 0
+    assert note not in capsys.readouterr().err
 
 
 def test_a_failing_command_shows_its_stderr_and_fails_the_run():

@@ -288,6 +288,15 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
         Store.open(tmp_path, manifest())
 
 
+@pytest.mark.parametrize("near", [".", "results", "results/new/manifest.json"])
+def test_a_path_near_a_results_folder_is_answered_with_the_newest(tmp_path, near):
+    for name in ("old", "new"):
+        fill(tmp_path / "results" / name)
+    os.utime(tmp_path / "results" / "old" / "manifest.json", (0, 0))
+    with pytest.raises(PerfkitError, match=r"such as .*/results/new$"):
+        load_results(tmp_path / near)
+
+
 def test_a_path_that_holds_no_results_says_so(tmp_path):
     with pytest.raises(PerfkitError, match="has no manifest"):
         load_results(tmp_path)
