@@ -14,6 +14,7 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"PAR1\x15": "is a Parquet file; write the points as CSV or with numpy.save",
     b"\x89HDF": "is an HDF5 file; write the points as CSV or with numpy.save",
+    b"%%Matrix": "is a Matrix Market file; write the points as CSV or with numpy.save",
     b"MATLAB ": "is a MATLAB file; write the points as CSV",
     b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it with unzstd",
     **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},

@@ -50,6 +50,8 @@ _TYPOGRAPHY = str.maketrans(
 )
 _EXCEL_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
 _CURRENCY = re.compile(r"(-?)[$€£¥] ?([-0-9.,' ]+)|([-0-9.,' ]+?) ?[$€£¥]")
+_OCTET = "(?:1?[0-9]{1,2}|2[0-4][0-9]|25[0-5])"
+_IP_ADDRESS = re.compile(rf"{_OCTET}(?:\.{_OCTET}){{3}}")
 # A fraction is required, since (1) and 1- are as often labels.
 _ACCOUNTING_NEGATIVE = re.compile(r"\(([$€£¥]?[0-9]+[.,][0-9.,]+)\)|([0-9]+[.,][0-9.,]+)-")
 
@@ -113,7 +115,7 @@ class Notation:
 
 
 def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions) -> Notation:
-    """1,5 and 1.25 each prove a decimal mark. 1,500 and 1.250 prove nothing."""
+    """1,5 and 1.25 each prove a decimal mark. 1,500, 1.250 and 192.168.100.200 prove nothing."""
     missing = missing_words(options)
     if options.decimal:
         return Notation(DECIMALS.get(options.decimal, options.decimal), True, missing)
@@ -122,6 +124,8 @@ def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions)
     for cell in cells:
         if "," in cell.text or ("." in cell.text and "." not in proof) or cell.text.count(".") > 1:
             marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell.text)]
+            if _IP_ADDRESS.fullmatch(cell.text):
+                continue
             if len(marks) == 1:
                 proof.setdefault(marks[0], cell)
             elif marks:

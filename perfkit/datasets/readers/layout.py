@@ -48,6 +48,10 @@ def detect_layout(sample: Sample, options: ReadOptions) -> Layout:
         raise PerfkitError("has a header and no rows below it; give --no-header if that line is a point")
     if delimiter == "," and not options.delimiter:
         _refuse_split_decimals(header or (rows[start - 1] if start else None), body)
+    if delimiter == WHITESPACE and header and not options.delimiter:
+        _refuse_split_thousands(header, body)
+    if not options.columns:
+        _refuse_brackets(typical[len(typical) // 2])
 
     names = header_names(header, width, body) if header else commented_names(sample, body[0], delimiter)
     if delimiter == WHITESPACE and len(names) != width:  # Names with spaces in them cannot be told apart.
@@ -91,6 +95,28 @@ def _refuse_split_decimals(header: Row | None, body: list[Row]) -> None:
         raise PerfkitError(
             f"line {row.number}: in {','.join(row.cells)[:40]!r} a comma may be a decimal mark; give "
             "--delimiter comma if it is not, or --delimiter semicolon --decimal comma for a single column"
+        )
+
+
+def _refuse_split_thousands(header: Row, body: list[Row]) -> None:
+    """1 234 is two numbers, unless there are too few names for that."""
+    wider = [row for row in body if len(row.cells) > len(header.cells)]
+    spaced = re.compile(r"(?:^| )-?[1-9][0-9]{0,2} [0-9]{3}(?:[.,][0-9]+)?(?: |$)")
+    if wider and all(spaced.search(" ".join(row.cells)) for row in wider):
+        raise PerfkitError(
+            f"line {wider[0].number}: in {' '.join(wider[0].cells)[:40]!r} a space may separate thousands; "
+            "give --delimiter space if it does not, or --delimiter semicolon for a single column"
+        )
+
+
+def _refuse_brackets(row: Row) -> None:
+    """In a printed list, the first and the last coordinate would be dropped as text."""
+    first, last = row.cells[0], next(cell for cell in reversed(row.cells) if cell)
+    opens = first.startswith(("[", "(")) and looks_numeric(first.lstrip("[( "))
+    if opens and last.endswith(("]", ")")) and looks_numeric(last.rstrip("]) ")):
+        raise PerfkitError(
+            f"line {row.number} has its numbers in brackets, from {first[:20]!r}; "
+            "remove them, or write the points with numpy.savetxt"
         )
 
 

@@ -20,11 +20,11 @@ from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows
 from perfkit.datasets.readers.layout import Layout, detect_layout
 from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed
 from perfkit.datasets.readers.source import Source
+from perfkit.datasets.readers.summaries import note_of_sums, refuse_a_shape, refuse_a_total
 from perfkit.datasets.readers.text import Block, Line, Sample, blocks, is_comment
 from perfkit.errors import PerfkitError
 
-_TOTALS = re.compile(r"(grand )?totals?:?|sum:?|average:?|mean:?", re.I)
-_IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)", re.I)
+_IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)|Unnamed: 0", re.I)
 _COMMENT = re.compile(rb"\n\s*(?:[#%]|//)")
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 19, 1 << 26
 _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column as on 400 of its cells.
@@ -37,8 +37,11 @@ def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
     for block in blocks(source, options, _block_size(sample, layout, expected_rows), layout.first_line):
         values = parser.quickly(block)
         rows.append(parser.carefully(block) if values is None else values)
-    parser.refuse_a_total(block)
+    refuse_a_total(block, layout)
     points, notes = parser.numeric_columns(rows.finish())
+    if options.header is None:
+        refuse_a_shape(points, layout)
+    notes += note_of_sums(points)
     return complete_rows(points, [*layout.notes, *notes], options.missing)
 
 
@@ -127,7 +130,8 @@ class _Parser:
             and len(cells) != layout.width
             and not any(map(looks_numeric, cells))
         )
-        if lone_text or (prose and layout.width > 1) or cells == layout.names:
+        header_again = cells == layout.names and not all(map(looks_numeric, cells))
+        if lone_text or (prose and layout.width > 1) or header_again:
             self._lines_without_numbers.append(row.number)
             return []
         if any(cells[layout.width :]):
@@ -147,17 +151,6 @@ class _Parser:
                 self._first_text.setdefault(column, Line(row.number, cells[column]))
             values.append(math.nan if value is None else value)
         return values
-
-    def refuse_a_total(self, last_block: Block) -> None:
-        """Under a column of labels, a spreadsheet's row of sums would pass for a point."""
-        above, _, text = last_block.text.rstrip(f"\n {self._layout.delimiter}").rpartition("\n")
-        label = text.split(self._layout.delimiter)[0].strip('" ')
-        if 0 in self._layout.text_columns and _TOTALS.fullmatch(label) and label not in above:
-            number = last_block.first_line + above.count("\n") + bool(above)
-            raise PerfkitError(
-                f"line {number} is labelled {label!r}, so it may be a total; "
-                f"give --skip-lines {number}, or --columns to keep it"
-            )
 
     def numeric_columns(self, points: Points) -> tuple[Points, list[str]]:
         """Settles the columns that the first lines left open, now that all have been seen."""

@@ -73,6 +73,7 @@ def test_a_file_as_people_save_it_loads_like_a_clean_one(load, form):
         (",0,1\n0,1.5,-2.25\n1,1030,4\n2,5.5,6\n", "numbers the rows"),
         ('"x" "y"\n"1" 1.5 -2.25\n"2" 1030 4\n"3" 5.5 6\n', "numbers the rows"),
         (CLEAN.replace("y", "class"), "column 2 ('class') counts as a coordinate"),
+        (CLEAN.replace("x", "Unnamed: 0"), "column 1 ('Unnamed: 0') counts as a coordinate"),
         ("?,1\n" + CLEAN[4:] + "#N/A,1\n1,\n1\ninf,2\n1e999,2\n", "dropped 6 of 9 rows"),
         ("1.5 -2.25\n7\n1030 4\n5.5 6\n", "dropped 1 of 4 rows"),
     ],
@@ -112,6 +113,12 @@ def test_what_is_left_out_is_counted_aloud(load, text, note):
         ),
         ('1,2\n3,"4\n5,6\n', "line 2 opens a quote.*--skip-lines 2", {"skip_lines": "2"}, [[1, 2], [5, 6]]),
         ("a,1\nb,2\nTotal,3\n", "line 3 .* total.*--skip-lines 3", {"skip_lines": "3.."}, [[1], [2]]),
+        ("a,1\nb,2\nSum,3\n\nSource: us,\n", "line 3 .* total", {"skip_lines": "3"}, [[1], [2]]),
+        ("1,a\n2,b\n3,Total\n", "line 3 .* total", {"columns": "1"}, [[1], [2], [3]]),
+        ("2 2\n1.5 2\n3 4\n", "line 1 gives the shape.*--header", {"header": True}, [[1.5, 2], [3, 4]]),
+        ("2 2\n1.5 2\n3 4\n", "--no-header", {"header": False}, [[2, 2], [1.5, 2], [3, 4]]),
+        ("x\n1 234\n2 345\n", "line 2: .* thousands", {"delimiter": "semicolon"}, [[1234], [2345]]),
+        ("x\n1 234\n2 345\n", "--delimiter space", {"delimiter": "space"}, [[234], [345]]),
         ("1:2:3\n", "line 1 .*--delimiter", {"delimiter": ":"}, [[1, 2, 3]]),
     ],
 )
@@ -155,6 +162,20 @@ def test_a_space_near_a_comma_does_not_make_it_a_decimal_mark(load):
     assert load("Site 1,5\nSite 2,6\n").points.tolist() == [[5], [6]]
 
 
+def test_a_point_that_equals_a_comment_above_it_is_no_repeated_header(load):
+    assert load("# 1,2\n3,4\n1,2\n# end\n").points.tolist() == [[3, 4], [1, 2]]
+
+
+def test_an_ip_address_is_text_and_says_nothing_of_the_decimal_mark(load):
+    assert load("192.168.100.200,1.250\n192.168.100.201,2.500\n").points.tolist() == [[1.25], [2.5]]
+
+
+def test_a_last_row_of_sums_is_pointed_out(load):
+    (note,) = load(CLEAN + "1037,7.75\n").notes
+    assert "the last row is the sum of the others" in note
+    assert load(CLEAN + "1037,7.5\n").notes == ()
+
+
 def test_a_number_can_mean_missing(load):
     assert load("1,-999.0\n2,3\n", missing="-999").points.tolist() == [[2, 3]]
 
@@ -163,13 +184,16 @@ def test_a_number_can_mean_missing(load):
     ("content", "message"),
     [
         ("", "is empty"),
+        ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 1 2.5\n", "Matrix Market"),
+        ("[[1,2,3],\n[4,5,6],\n[7,8,9]]\n", "line 2 has its numbers in brackets"),
+        ("(1, 2, 3)\n(4, 5, 6)\n", "line 2 has its numbers in brackets"),
         ("x,y\n", "no rows of numbers"),
         ("1,\n,2\n", "every row has a missing"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (zipped({"[Content_Types].xml": "", "xl/a.xml": ""}), "save the sheet as CSV"),
         (b"\x7fELF\x02\x01\x01\0\0\0\x03\0>", "neither text"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_a_file_without_points_says_why(load, content, message):
     with pytest.raises(PerfkitError, match=rf"points\.csv: .*{message}"):
