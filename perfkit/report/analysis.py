@@ -1,6 +1,7 @@
 """Tables and plots for exploring a results folder, as the notebooks do. Each takes any folder."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from perfkit.report.captions import TIMES, machine_line, stand_in_warnings
+from perfkit.report.captions import TIMES, data_line, machine_line, stand_in_warnings
 from perfkit.report.closing import lacking
 from perfkit.report.findings import findings_of, speedup_findings
 from perfkit.report.folder import Results, read_results
 from perfkit.report.looks import is_count, name_of
-from perfkit.report.sheet import MEASURED, Entry, why_missing
+from perfkit.report.sheet import MEASURED, Entry, sentence, why_missing
 from perfkit.report.speedup.ratios import BASELINE, study_ratios
 from perfkit.report.style import MUTED, render, styled
 from perfkit.report.text import plain, wrap
@@ -53,18 +54,29 @@ def _largest_k(results: Results, dataset: str) -> int:
 
 
 def table_by_jobs(folder: Folder, metrics: Sequence[str], dataset: str | None = None) -> pd.DataFrame:
-    """At the largest k: a row per job count, a column per metric and algorithm. NaN is no value."""
+    """At the largest k: a row per job count, a column per metric and algorithm. NaN is no value.
+
+    If any of those cells is flagged, a last column says how.
+    """
     results = read_results(folder)
     dataset = results.choose(dataset)
     k = _largest_k(results, dataset)
     columns = {
         (_title(results, metric, dataset), algorithm): [
-            results.at(dataset, algorithm, k, jobs, metric).value for jobs in results.jobs
+            results.at(dataset, algorithm, k, jobs, metric) for jobs in results.jobs
         ]
         for metric in metrics
         for algorithm in results.algorithms
     }
-    return pd.DataFrame(columns, index=pd.Index(results.jobs, name=f"jobs (k = {k})"), dtype=float)
+    values = {name: [entry.value for entry in column] for name, column in columns.items()}
+    table = pd.DataFrame(values, index=pd.Index(results.jobs, name=f"jobs (k = {k})"), dtype=float)
+    if any(flags := [_flags(row) for row in zip(*columns.values(), strict=True)]):
+        table["flags", ""] = flags
+    return table
+
+
+def _flags(entries: Iterable[Entry]) -> str:
+    return ", ".join(sorted({flag for entry in entries if entry.value is not None for flag in entry.flags}))
 
 
 def draw_against_jobs(folder: Folder, metrics: Sequence[str], dataset: str | None = None) -> Figure:
@@ -106,7 +118,7 @@ def _draw_curves(
     across: str,
     label: str,
 ) -> Figure:
-    figure = Figure(figsize=(3.1 * len(metrics) + 1.4, 2.8), layout="constrained")
+    figure = Figure(figsize=(3.1 * len(metrics) + 1.4, 3.0), layout="constrained")
     for axes, metric in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics, strict=True):
         axes.set(title=plain(_title(results, metric, dataset)), xlabel=label)
         curves = [[results.at(dataset, name, *cell, metric) for cell in cells] for name in results.algorithms]
@@ -127,6 +139,15 @@ def _draw_curves(
         axes.set_xticks(ticks, map(str, ticks))
         axes.grid(axis="y")
     _legend(figure, results.algorithms)
+    shown = itertools.product(results.algorithms, cells, metrics)
+    flags = _flags(results.at(dataset, name, *cell, metric) for name, cell, metric in shown)
+    caption = [
+        sentence(data_line(results.manifest, dataset)),
+        *stand_in_warnings(results.manifest, [dataset]),
+        f"Hollow markers are flagged ({flags})." if flags else "",
+    ]
+    lines = wrap(" ".join(filter(None, caption)), figure.get_figwidth() - 0.2, 7)
+    figure.supxlabel(plain("\n".join(lines)), x=0.01, ha="left", size=7, color=MUTED)
     return figure
 
 
@@ -137,7 +158,10 @@ def _draw_curve(axes: Axes, curve: list[Entry], across: str, index: int) -> None
         dtype=float,
     )
     dashes = "-" if all(entry.source == MEASURED for entry in curve) else "--"
-    axes.plot(known["x"], known["y"], dashes, color=f"C{index}", marker=_MARKERS[index % len(_MARKERS)])
+    marker = _MARKERS[index % len(_MARKERS)]
+    axes.plot(known["x"], known["y"], dashes, color=f"C{index}", marker=marker)
+    if not (flagged := known.loc[[bool(entry.flags) for entry in curve]]).empty:
+        axes.plot(flagged["x"], flagged["y"], marker, color=f"C{index}", mfc="white", mew=0.8)
     axes.vlines(known["x"], known["low"], known["high"], color=f"C{index}", linewidth=0.8)
 
 
@@ -148,18 +172,19 @@ def savings(folder: Folder) -> pd.DataFrame:
     """
     results = read_results(folder)
     ratios = {
-        (one.dataset, one.algorithm, one.k, one.measure): one.value
+        (one.dataset, one.algorithm, one.k, one.measure): one
         for one in study_ratios(results.run)
         if one.baseline == BASELINE and one.jobs == results.jobs[0] and one.value
     }
-    rows = [
-        (dataset, algorithm, k, 100 / examined, 100 / distances, speedup, speedup * examined / 100)
-        for (dataset, algorithm, k, measure), speedup in ratios.items()
-        if measure == "speedup"
-        and (examined := ratios.get((dataset, algorithm, k, "examined_pct")))
-        and (distances := ratios.get((dataset, algorithm, k, "distances_pct")))
-    ]
-    columns = ["dataset", "algorithm", "k", "fewer_points", "fewer_distances", "speedup", "realised"]
+    rows = []
+    for (dataset, algorithm, k, measure), time in ratios.items():
+        examined, distances = (
+            ratios.get((dataset, algorithm, k, m)) for m in ("examined_pct", "distances_pct")
+        )
+        if measure == "speedup" and examined and distances:
+            points, fewer = 100 / examined.value, 100 / distances.value
+            rows.append((dataset, algorithm, k, points, fewer, time.value, time.value / points, time.flags))
+    columns = ["dataset", "algorithm", "k", "fewer_points", "fewer_distances", "speedup", "realised", "flags"]
     return pd.DataFrame(rows, columns=columns)
 
 

@@ -132,7 +132,7 @@ def _stability(results: Results, dataset: str | None) -> Finding | None:
     unstable = [entry for entry in judged if "unstable" in entry.flags]
     unstable.sort(key=lambda entry: (entry.ci_low or 0) / (entry.ci_high or 1))
     named = [_where(e) if dataset else f"{e.algorithm} on {e.dataset} at k = {e.k}" for e in unstable]
-    text = "The repeats of every timed cell agree."
+    text = "The repeats agree in every cell that has more than one."
     if unstable:
         text = f"Widest intervals: {'; '.join(named[:_MOST_NAMED])}. More --repeats narrow them."
     if disturbed := sum("disturbed" in entry.flags for entry in timed):
