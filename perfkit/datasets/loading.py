@@ -12,7 +12,7 @@ from perfkit._wording import suggestion
 from perfkit.datasets.cache import Unavailable
 from perfkit.datasets.catalogue import Entry, catalogue, find_entry
 from perfkit.datasets.dataset import Dataset, Points, Say
-from perfkit.datasets.obtain import obtain
+from perfkit.datasets.obtain import is_present, obtain
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers import read_points
 from perfkit.datasets.readers.source import Source, without_compression_suffix
@@ -54,6 +54,19 @@ def load_points(name_or_path: str | os.PathLike[str], **options: Any) -> Points:
     for note in dataset.notes:
         warnings.warn(note, stacklevel=2)
     return dataset.points
+
+
+def load_again(location: str, options: ReadOptions, checksum: str) -> Dataset:
+    """The very points that were measured. Redrawing a folder is no reason to download gigabytes."""
+    entry = find_entry(location)
+    if entry and not is_present(entry):
+        raise PerfkitError(
+            f"{entry.name} is not on this machine; run `perfkit datasets get {entry.name}` first"
+        )
+    dataset = load_dataset(location, options=options)
+    if dataset.checksum != checksum:
+        raise PerfkitError(f"{location} has changed since it was measured; put it back, or run a new sweep")
+    return dataset
 
 
 def is_name(text: str) -> bool:

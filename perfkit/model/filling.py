@@ -16,7 +16,7 @@ from perfkit.model.cache_rows import CacheRows
 from perfkit.model.ipc_rows import IpcRows
 from perfkit.model.replay import Problem
 from perfkit.model.scope import CACHE_METRICS, IPC, wanted_metrics
-from perfkit.model.subjects import Batch, batches_of, load_again
+from perfkit.model.subjects import Batch, batches_of, timed_points
 
 Part = CacheRows | IpcRows
 Task = tuple[Part, Batch]
@@ -77,7 +77,7 @@ def _outcomes(manifest: results.Manifest, plan: Plan, tasks: list[Task]) -> Iter
             by_dataset.setdefault(batch[0].dataset, []).append((part, batch))
     for name, of_dataset in by_dataset.items():
         try:
-            points = load_again(manifest, plan, name)
+            points = timed_points(manifest, plan, name)
         except PerfkitError as error:
             yield from ((task, f"the model needs the data again: {error}") for task in of_dataset)
         else:

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from perfkit.concurrency.plan import Plan
 from perfkit.concurrency.schedule import job_seed
-from perfkit.datasets import load_dataset
-from perfkit.errors import PerfkitError
+from perfkit.datasets.loading import load_again
 from perfkit.model.ledger import Subject
 from perfkit.model.replay import runs_for
 from perfkit.results import Manifest, Run
@@ -43,11 +42,8 @@ def typical_seed(work_by_seed: list[dict[int, int]], otherwise: int) -> int:
     return min(gaps, key=lambda seed: (-len(gaps[seed]), fmean(gaps[seed]), seed), default=otherwise)
 
 
-def load_again(manifest: Manifest, plan: Plan, name: str) -> NDArray[np.float64]:
+def timed_points(manifest: Manifest, plan: Plan, name: str) -> NDArray[np.float64]:
     timed, location = next(
         pair for pair in zip(manifest["datasets"], plan.datasets, strict=True) if pair[0]["name"] == name
     )
-    dataset = load_dataset(location, options=plan.read_options)
-    if dataset.checksum != timed["checksum"]:
-        raise PerfkitError(f"{location} has changed since it was timed; put it back, or run a new sweep")
-    return dataset.points
+    return load_again(location, plan.read_options, timed["checksum"]).points

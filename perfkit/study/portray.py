@@ -1,14 +1,12 @@
 """Adds a portrait of each data set to a speed-up study's folder."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from perfkit.concurrency import Plan
-from perfkit.datasets import Dataset, ReadOptions, load_dataset
+from perfkit.datasets import Dataset
 from perfkit.datasets.catalogue import find_entry
 from perfkit.datasets.dataset import Say
-from perfkit.datasets.obtain import is_present
+from perfkit.datasets.loading import load_again
 from perfkit.errors import PerfkitError
 from perfkit.results import read_manifest
 from perfkit.results.portraits import Portrait, read_portraits, write_portraits
@@ -27,21 +25,13 @@ def portray_datasets(folder: Path, say: Say) -> None:
             continue
         say(f"{measured['name']}: norm variances and principal components")
         try:
-            portraits[measured["name"]] = _portrait(_same_points(location, plan.read_options, measured))
+            portraits[measured["name"]] = _portrait(
+                load_again(location, plan.read_options, measured["checksum"])
+            )
         except PerfkitError as error:
             say(f"note: {measured['name']} gets no norm variances or PCA view: {error}")
         else:
             write_portraits(folder, portraits)
-
-
-def _same_points(location: str, options: ReadOptions, measured: Mapping[str, Any]) -> Dataset:
-    entry = find_entry(location)
-    if entry and not is_present(entry):  # Redrawing a folder is no reason to download gigabytes.
-        raise PerfkitError(f"it is not on this machine; run `perfkit datasets get {entry.name}` first")
-    dataset = load_dataset(location, options=options)
-    if dataset.checksum != measured["checksum"]:
-        raise PerfkitError(f"{location} has changed since it was measured; put it back")
-    return dataset
 
 
 def _portrait(dataset: Dataset) -> Portrait:

@@ -79,7 +79,7 @@ def test_ipc_is_the_instructions_over_the_samples_cpu_time_at_the_calibrated_clo
 
 def test_a_second_fill_replays_nothing_and_changes_nothing(filled, tmp_path, monkeypatch):
     copy = shutil.copytree(filled, tmp_path / "results")
-    monkeypatch.setattr(filling, "load_again", lambda *_: pytest.fail("the data was loaded again"))
+    monkeypatch.setattr(filling, "timed_points", lambda *_: pytest.fail("the data was loaded again"))
     fill(copy)
     assert results.summarise(copy) == results.summarise(filled)
 
@@ -113,7 +113,7 @@ def test_data_that_changed_since_it_was_timed_is_not_modelled(folder):
     fill(folder)
     row = rows_of(folder, "l1_miss_pct")["tie", 4, 1]
     assert row["value"] is None
-    assert "has changed since it was timed" in row["note"]
+    assert "has changed since it was measured" in row["note"]
 
 
 @needs_valgrind
