@@ -9,6 +9,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ from perfkit.errors import PerfkitError
 
 _IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)|Unnamed: 0", re.I)
 _COMMENT = re.compile(rb"\n\s*(?:[#%]|//)")
+# Before 3.1, pandas keeps 17 digits and counts leading zeros among them, so it reads 1e-18 in full as 0.
+_MANY_LEADING_ZEROS = re.compile(rb"0000(?<![0-9]0000)(?<![1-9][.]0000)[0-9]{11}")
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 19, 1 << 26
 _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column as on 400 of its cells.
 
@@ -83,6 +86,9 @@ class _Parser:
         import pandas as pd  # Workers and the other readers do without it.
 
         layout, spaced = self._layout, self._layout.delimiter == WHITESPACE
+        version = [int(part) for part in pd.__version__.split(".")[:2]]
+        loses_digits = version < [3, 1] and _MANY_LEADING_ZEROS.search(data)
+        exactly: dict[str, Any] = {"float_precision": "round_trip"} if loses_digits else {}
         try:
             frame = pd.read_csv(
                 io.BytesIO(data),
@@ -95,6 +101,7 @@ class _Parser:
                 skipinitialspace=b'"' in data,
                 encoding_errors="replace",
                 low_memory=False,
+                **exactly,
             )
         except (ValueError, OverflowError):
             return None

@@ -176,6 +176,12 @@ def test_a_last_row_of_sums_is_pointed_out(load):
     assert load(CLEAN + "1037,7.5\n").notes == ()
 
 
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("cell", ["0.00000000000000000123", "-0.000000000000012345678", "0" * 18 + "123.5"])
+def test_leading_zeros_cost_no_digits(load, cell, mark):
+    assert load(f"{cell};1.5\n".replace(".", mark)).points.tolist() == [[float(cell), 1.5]]
+
+
 def test_a_number_can_mean_missing(load):
     assert load("1,-999.0\n2,3\n", missing="-999").points.tolist() == [[2, 3]]
 
