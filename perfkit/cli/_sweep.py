@@ -1,6 +1,7 @@
 """What `concurrency` and `speedup` share: show a sweep, run it, and report."""
 
 import argparse
+import shlex
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ def run_and_report(plan: Plan, args: argparse.Namespace) -> int:
     outcome = _run(sweep)
     _conclude(outcome)
     if shard:
-        say(f"When every shard has ended, `perfkit report` on {sweep.folder} merges and draws them.")
+        say(f"When every shard has ended: perfkit report {shlex.quote(str(sweep.folder))} --model")
     else:
         finish(sweep.folder, with_model=True)
     if outcome.failures:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import PurePath
 from typing import Any, Self
 
 from perfkit._wording import suggestion
@@ -45,6 +46,7 @@ class Plan:
     timeout: float | None = None
 
     def __post_init__(self) -> None:
+        self._refuse_lone_values()
         named = self.algorithms or self.workloads or self.commands
         tidy = {
             "datasets": tuple(dict.fromkeys(map(str, self.datasets))),
@@ -59,6 +61,14 @@ class Plan:
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
         self._check()
+
+    def _refuse_lone_values(self) -> None:
+        """Text would be taken letter by letter: commands="ls" would run l and s."""
+        for name in ("datasets", "jobs", "k", "algorithms", "workloads", "commands", "cpus", "events"):
+            value = getattr(self, name)
+            if isinstance(value, str | int | PurePath):
+                example = (1, 2) if name in ("jobs", "k", "cpus") else (str(value),)
+                raise PerfkitError(f"{name}={value!r} is no tuple; write it like {name}={example!r}")
 
     def _check(self) -> None:
         check_choice("study", self.study, STUDIES)

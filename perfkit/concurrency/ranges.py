@@ -1,5 +1,6 @@
 """Lists of counts as people type them: 1..10, 1,2,8 or, for k, 32..4096 by doubling."""
 
+import operator
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class Axis:
         return self.checked(values)
 
     def checked(self, values: Iterable[int]) -> tuple[int, ...]:
-        ordered = tuple(sorted(set(values)))
+        ordered = tuple(sorted(set(map(operator.index, values))))
         if not ordered:
             raise PerfkitError(f"{self.flag} is empty; write it like {self.example}")
         for value in ordered[0], ordered[-1]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from perfkit import _native
 from perfkit.counters.group import Group, Tally
@@ -77,6 +77,9 @@ class Counts(_native.Span, Mapping[str, int | None]):
         """IPC, miss rates and misses per 1,000 instructions, each from two events of one group."""
         values = ((metric, metric.of(tally.counts)) for tally in self._tallies() for metric in METRICS)
         return {metric.name: value for metric, value in values if value is not None}
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("counts cannot be pickled or copied; pass on dict(counts) and counts.seconds")
 
     def __repr__(self) -> str:
         return f"Counts({dict(self)})" if self._finished else "Counts(still counting)"

@@ -12,6 +12,7 @@ from typing import Any
 from perfkit._version import __version__
 from perfkit.errors import PerfkitError
 from perfkit.results.files import to_json
+from perfkit.results.journal import JOURNALS
 from perfkit.results.keys import NO_DATASET, Cell
 
 Manifest = dict[str, Any]
@@ -119,10 +120,14 @@ def load_manifest(folder: Path) -> Manifest:
 
 def _no_results(path: Path) -> PerfkitError:
     """Default folders end in a hash, so users give the folder above one, or a file in it."""
+    if (path / JOURNALS).is_dir():
+        return PerfkitError(
+            f"{path} has no {MANIFEST}; run the sweep's command again, which keeps the samples"
+        )
     cause = f"has no {MANIFEST}" if path.is_dir() else "is not a folder"
-    nearby = [*path.glob(f"*/{MANIFEST}"), *path.glob(f"results/*/{MANIFEST}")]
+    nearby = [*path.glob(f"*/{JOURNALS}"), *path.glob(f"results/*/{JOURNALS}")]
     if path.is_file():
-        nearby += path.parent.glob(MANIFEST)
+        nearby += path.parent.glob(JOURNALS)
     newest = max(nearby, key=lambda one: one.lstat().st_mtime, default=None)
     example = f", such as {newest.parent}" if newest else ""
     return PerfkitError(f"{path} {cause}; give the results folder that a sweep wrote{example}")

@@ -58,6 +58,7 @@ def test_a_dry_run_shows_cells_and_cpus_and_writes_nothing(capsys):
 def test_the_recorded_command_finds_the_same_folder_and_its_finished_repeats(capsys):
     assert main(["concurrency", *TINY, "--shard", "0/1"]) == 0
     (folder,) = Path("results").iterdir()
+    assert f"perfkit report {folder} --model" in capsys.readouterr().err
     assert main([*shlex.split(read_manifest(folder)["command"])[1:], "--dry-run"]) == 0
     assert "6 repeats, 6 of them on disk" in capsys.readouterr().out
 

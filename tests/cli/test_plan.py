@@ -2,6 +2,7 @@ import argparse
 import json
 import shlex
 
+import numpy as np
 import pytest
 
 from perfkit import PerfkitError
@@ -134,3 +135,14 @@ def test_a_data_file_beside_the_plan_is_found_even_with_a_comma_in_its_name(plan
     (tmp_path / "c.csv").touch()
     plan = plan_of(plan_file('datasets = ["a,b.csv", "MGT,c.csv"]'))
     assert plan.datasets == (str(tmp_path / "a,b.csv"), "MGT", str(tmp_path / "c.csv"))
+
+
+@pytest.mark.parametrize("lone", [{"commands": "ls"}, {"datasets": "3DR"}, {"jobs": 2}, {"k": "1..8"}])
+def test_a_plan_made_in_python_refuses_a_lone_value_for_a_tuple(lone):
+    with pytest.raises(PerfkitError, match=f"write it like {next(iter(lone))}="):
+        Plan(**{"commands": ("true",)} | lone)
+
+
+def test_a_plan_made_from_numpy_integers_is_plain_json():
+    plan = Plan(commands=("true",), jobs=np.arange(1, 3), k=2 ** np.arange(3))
+    assert json.loads(json.dumps(plan.to_json()))["k"] == [1, 2, 4]

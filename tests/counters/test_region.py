@@ -1,4 +1,5 @@
 import os
+import pickle
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -176,3 +177,11 @@ def test_misuse_is_refused_with_the_fix(faults):
         faults(lambda: (yield))
     with faults as counts, pytest.raises(PerfkitError, match="after the `with` block"):
         counts["faults"]
+
+
+def test_counts_sent_to_another_process_say_what_to_send_instead(faults):
+    with faults as counts:
+        touch_pages(10)
+    with pytest.raises(TypeError, match=r"dict\(counts\)"):
+        pickle.dumps(counts)
+    assert pickle.loads(pickle.dumps(dict(counts))) == counts

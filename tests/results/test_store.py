@@ -292,9 +292,16 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
 def test_a_path_near_a_results_folder_is_answered_with_the_newest(tmp_path, near):
     for name in ("old", "new"):
         fill(tmp_path / "results" / name)
-    os.utime(tmp_path / "results" / "old" / "manifest.json", (0, 0))
+    os.utime(tmp_path / "results" / "old" / "journals", (0, 0))
     with pytest.raises(PerfkitError, match=r"such as .*/results/new$"):
         load_results(tmp_path / near)
+
+
+def test_journals_without_their_manifest_are_told_how_to_get_it_back(tmp_path):
+    fill(tmp_path)
+    (tmp_path / "manifest.json").unlink()
+    with pytest.raises(PerfkitError, match="run the sweep's command again"):
+        load_results(tmp_path)
 
 
 def test_a_path_that_holds_no_results_says_so(tmp_path):
