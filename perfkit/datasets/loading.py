@@ -85,7 +85,7 @@ def _load_entry(entry: Entry, allow_stand_in: bool, say: Say) -> Dataset:
     except Unavailable as error:
         if not allow_stand_in or entry.name != "3DR":
             raise
-        note = f"{SYNTHETIC_NAME}: generated points stand in for the real ones, as {error}"
+        note = f"{SYNTHETIC_NAME}: generated points stand in for the real ones: {error}"
         return Dataset(SYNTHETIC_NAME, synthetic_roads(), (note,), stand_in=True)
 
 

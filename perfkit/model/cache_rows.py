@@ -70,7 +70,12 @@ class CacheRows:
                     yield from (cell | row for row in self._of_level(subject, level, misses))
 
     def _of_level(self, subject: Subject, level: str, misses: float) -> Iterator[dict[str, Any]]:
-        method = f"LRU caches, no prefetching, {self.machine}"
+        whose = (
+            "as --model-machine says"
+            if self.plan.model_machine
+            else "assumed, not read from the host: see --model-machine"
+        )
+        method = f"LRU caches, no prefetching, {self.machine}, {whose}"
         loads = self.ledger.counts[subject][f"{level}_loads"]
         of_what = {
             "l1": f"lines missed per load of the {self.instruction_set} code, a vector load counting once",

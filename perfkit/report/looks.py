@@ -1,5 +1,6 @@
 """How each metric is named, rounded and coloured."""
 
+import math
 from collections.abc import Sequence
 
 from perfkit.report.captions import TIMES
@@ -90,4 +91,5 @@ def look_of(metric: str, entries: Sequence[Entry]) -> Look:
         return Look(name, scale, rate, lambda ratio: f"{ratio:g}{TIMES}", differs_from_one)
     if is_count(metric):
         return Look(name, sequential(values, "Greys", logarithmic=True), compact, compact)
-    return Look(name, sequential(values, _RATE_PALETTES[metric]), rate, _general)
+    most = 100 if metric.endswith("_pct") else math.inf
+    return Look(name, sequential(values, _RATE_PALETTES[metric], most=most), rate, _general)

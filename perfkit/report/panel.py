@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import seaborn as sns
+from matplotlib.ticker import LogLocator
 
 from perfkit.report.canvas import NUMERAL_SIZE, Canvas
 from perfkit.report.marks import HATCHED, mark_of
@@ -79,10 +80,18 @@ def draw_colour_bar(canvas: Canvas, box: Box, look: Look) -> None:
         canvas.numeral((box.x + box.width + 0.045, middle), look.tick(tick), MUTED, align=0)
 
 
+def _is_wide(low: float, high: float) -> bool:
+    """On a linear axis, such a range would flatten every point onto its floor."""
+    return high > 4 * low > 0
+
+
 def interval_limits(tiles: Sequence[Tile]) -> tuple[float, float]:
     """An axis that holds 1, every value and every interval, with a margin."""
     ends = [end for t in tiles for end in (t.entry.value, t.entry.ci_low, t.entry.ci_high) if end is not None]
     low, high = min([0.95, *ends]), max([1.05, *ends])
+    if _is_wide(low, high):
+        factor = (high / low) ** 0.08
+        return low / factor, high * factor
     margin = 0.08 * (high - low)
     return max(0, low - margin), high + margin
 
@@ -98,8 +107,13 @@ def draw_intervals(
     axes.axhline(1, color=MUTED, linewidth=0.6, linestyle=(0, (4, 2)))
     axes.vlines(across, lows, highs, color=INK, linewidth=0.8)
     axes.scatter(across, values, s=20, c=[t.fill for t in row], edgecolors=INK, linewidths=0.7, zorder=3)
+    if _is_wide(*limits):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if limits[1] > 50 * limits[0] else (1, 2, 5)))
+        axes.minorticks_off()
+    else:
+        axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     axes.set(xlim=(0, len(row)), ylim=limits, xticks=[])
-    axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
     axes.yaxis.set_major_formatter("{x:g}\N{MULTIPLICATION SIGN}")
     axes.grid(axis="y")
     axes.tick_params(axis="y", length=0, pad=3, labelleft=labelled, labelsize=NUMERAL_SIZE)

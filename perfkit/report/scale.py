@@ -58,13 +58,15 @@ def _part_of(palette: Colormap, start: float, end: float) -> Colormap:
     return ListedColormap(palette(np.linspace(start, end, _SHADES)))
 
 
-def sequential(values: Sequence[float], palette: str, logarithmic: bool = False) -> Scale:
-    """Light to dark over the values' range."""
+def sequential(
+    values: Sequence[float], palette: str, logarithmic: bool = False, most: float = math.inf
+) -> Scale:
+    """Light to dark over the values' range, which is never widened beyond `most`."""
     shown = [value for value in values if value > 0 or not logarithmic] or [1.0]
     low, high = min(shown), max(shown)
     if high < low * _LEAST_SPREAD:
-        middle = math.sqrt(low * high)
-        low, high = middle / math.sqrt(_LEAST_SPREAD), middle * math.sqrt(_LEAST_SPREAD)
+        high = min(math.sqrt(low * high * _LEAST_SPREAD), max(most, high))
+        low = high / _LEAST_SPREAD
     colours = _part_of(sns.color_palette(palette, as_cmap=True), 0.09, 0.88)
     return Scale(low, high or 1.0, logarithmic, colours)
 

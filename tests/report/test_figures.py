@@ -10,6 +10,8 @@ from perfkit import PerfkitError
 from perfkit.report import draw_heatmaps, draw_slowdown
 from perfkit.report.folder import read_results
 from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
+from perfkit.report.looks import look_of
+from perfkit.report.sheet import Entry
 from perfkit.report.style import render
 from perfkit.results import Store, read_manifest
 from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_folder
@@ -149,3 +151,15 @@ def test_an_unknown_metric_or_data_set_is_refused_with_the_choices(measured, wro
 def test_the_same_folder_gives_the_same_pdf(measured):
     first, second = (render(draw_heatmaps(measured, ["ipc"]), "pdf") for _ in range(2))
     assert first == second
+
+
+def test_wide_intervals_get_a_logarithmic_axis(tmp_path):
+    for noise, scale in ((0.002, "linear"), (0.5, "log")):
+        figure = draw_slowdown(make_folder(tmp_path / scale, repeats=2, noise=noise))
+        assert figure.axes[-1].get_yscale() == scale
+
+
+def test_a_flat_percentage_has_no_scale_beyond_100():
+    entry = Entry("roads", "tie", 32, 1, "llc_miss_pct", 100.0)
+    scale = look_of(entry.metric, [entry]).scale
+    assert (scale.low, scale.high) == (80, 100)
