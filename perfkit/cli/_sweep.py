@@ -1,6 +1,7 @@
 """What `concurrency` and `speedup` share: show a sweep, run it, and report."""
 
 import argparse
+import re
 import shlex
 import signal
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from perfkit.results import RepeatKey, Store
 from perfkit.results.manifest import MANIFEST
 
 _EXIT_INCOMPLETE = 1
+_INCIDENTAL = re.compile(r"^job \d+|0x[0-9a-f]+")  # Which job crashed, and the addresses in its dump.
 
 
 def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
@@ -97,8 +99,9 @@ def _run(sweep: Sweep) -> Outcome:
     told: set[tuple[str, str]] = set()
 
     def tell(key: RepeatKey, message: str) -> None:
-        if (key.algorithm, message) not in told:  # The cells of a broken column tend to fail alike.
-            told.add((key.algorithm, message))
+        kind = (key.algorithm, _INCIDENTAL.sub("", message))
+        if kind not in told:  # The cells of a broken column tend to fail alike.
+            told.add(kind)
             where = f"{key.dataset}, " if len(sweep.sources) > 1 else ""
             display.say(f"failure in {where}{name_of(key)}: " + message.replace("\n", "\n    "))
 

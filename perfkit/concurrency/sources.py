@@ -8,7 +8,7 @@ from typing import Any
 from perfkit.concurrency.plan import Plan
 from perfkit.concurrency.workloads.base import Points
 from perfkit.datasets import ReadOptions, load_dataset
-from perfkit.datasets.loading import is_name
+from perfkit.datasets.loading import is_name, load_again
 from perfkit.errors import PerfkitError
 
 
@@ -27,12 +27,7 @@ class Source:
     def points(self) -> Points:
         if self.kept is not None:
             return self.kept
-        dataset = load_dataset(self.location, options=self.options)
-        if dataset.checksum != self.checksum:
-            raise PerfkitError(
-                f"{self.location} has changed since the sweep began; put it back, or start a new sweep"
-            )
-        return dataset.points
+        return load_again(self.location, self.options, self.checksum).points
 
     def to_json(self) -> dict[str, Any]:
         rows, columns = self.shape

@@ -34,10 +34,6 @@ class CounterPlan:
             "encodings": dict(self.encodings),
         }
 
-    def same_as(self, other: "CounterPlan") -> bool:
-        """Whether the two count the same things in the same passes, so that samples may be pooled."""
-        return self.encodings == other.encodings and self.to_json()["passes"] == other.to_json()["passes"]
-
 
 def _countable(name: EventName, host: Host, cpu: int, trials: Trials) -> Event:
     try:

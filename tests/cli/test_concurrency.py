@@ -12,7 +12,7 @@ import pytest
 from perfkit import machine
 from perfkit.cli import main
 from perfkit.results import read_manifest
-from tests.concurrency.sweeping import finished, write_points
+from tests.concurrency.sweeping import SUBJECTS, finished, write_points
 
 TINY = ["--dataset", "points.npy", "--k", "4", "--jobs", "1", "--repeats", "2", "--counters", "none"]
 
@@ -115,6 +115,12 @@ def test_a_failing_command_shows_its_stderr_and_fails_the_run():
     status, stderr = finished("--command", "ls ./absent-{k}", "--k", 7, "--jobs", 1)
     assert status == 1
     assert "./absent-7" in stderr and "10 repeat(s) failed" in stderr
+
+
+def test_a_crash_that_recurs_is_shown_once():
+    status, stderr = finished(*TINY, "--workload", f"{SUBJECTS}:segfaults")
+    assert status == 1 and "2 repeat(s) failed" in stderr
+    assert stderr.count("failure in") == 1
 
 
 def test_the_installed_script_finds_a_users_module_in_the_working_directory():

@@ -122,5 +122,5 @@ def test_two_files_of_one_name_are_refused(points_file, tmp_path):
 def test_data_that_changes_before_its_turn_is_not_measured(points_file):
     sweep = prepare_sweep(small_plan(points_file, write_points(points_file.with_name("b.npy"))))
     write_points(points_file, seed=9)
-    with pytest.raises(PerfkitError, match="has changed since the sweep began"):
+    with pytest.raises(PerfkitError, match="has changed since"):
         run_sweep(sweep)

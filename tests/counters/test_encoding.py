@@ -84,8 +84,8 @@ def test_the_same_name_on_two_cpu_models_has_two_encodings(scripted):
     haswell = scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 63))
     sapphire_rapids = scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 143))
     assert haswell.encodings["l1_misses"] == "cpu type=3 config=0x10000 user on GenuineIntel-6-63"
-    assert not haswell.same_as(sapphire_rapids)
-    assert haswell.same_as(scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 63)))
+    assert haswell.encodings != sapphire_rapids.encodings
+    assert haswell.encodings == scripted(ScriptedPmu(), cpu=("GenuineIntel", 6, 63)).encodings
 
 
 def on_pmu(number, lacking=None):
@@ -108,7 +108,7 @@ def test_plans_for_the_two_types_of_core_differ(scripted):
     pmu = ScriptedPmu(on_pmu(ATOM) | on_pmu(RAW), fixed=())
     on_atom = scripted(pmu, pmus=hybrid(atom_cpu=CPU, core_cpu=ELSEWHERE))
     on_core = scripted(pmu, pmus=hybrid(atom_cpu=ELSEWHERE, core_cpu=CPU))
-    assert passes(on_atom) == passes(on_core) and not on_atom.same_as(on_core)
+    assert passes(on_atom) == passes(on_core) and on_atom.encodings != on_core.encodings
 
 
 @pytest.mark.parametrize(("affinity", "cycles"), [({CPU}, 10_000_000), ({CPU, ELSEWHERE}, None)])
