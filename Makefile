@@ -4,22 +4,22 @@ BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard perfkit/*.pyx perfkit/_bridge/*.pxi) \
 	$(shell find kernels -name '*.[ch]')
 C_FILES := $(shell find kernels tests experiments -name '*.[ch]')
-PYTEST := PERFKIT_OFFLINE=1 $(BIN)/python -m pytest -n 2
+# Byte-compiling every library would take longer than the rest of the install.
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+PYTEST := PERFKIT_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: run test test-all lint clean
+.PHONY: run test test-slow lint clean
 
-run: $(VENV)/.installed
+run: $(VENV)/has-perfkit
 	$(BIN)/python -m perfkit.concurrency --dataset 3DR-synthetic --jobs 1..10 --quick
 
-test: $(VENV)/.installed-test
+test: $(VENV)/has-test
 	$(PYTEST) -m 'not slow'
 
-test-slow: $(VENV)/.installed-test
+test-slow: $(VENV)/has-dev
 	$(PYTEST) -m slow
 
-test-all: test test-slow
-
-lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,10 +31,15 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --quiet -e .
+# Each install builds the kernels, and holds all that the one above it does.
+$(VENV)/has-perfkit: $(SOURCES) | $(BIN)/pip
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.installed-%: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --quiet -e '.[$*]'
-	touch $@
+$(VENV)/has-test: $(SOURCES) | $(BIN)/pip
+	$(INSTALL) '.[test]'
+	touch $@ $(VENV)/has-perfkit
+
+$(VENV)/has-dev: $(SOURCES) | $(BIN)/pip
+	$(INSTALL) '.[test,dev]'
+	touch $@ $(VENV)/has-test $(VENV)/has-perfkit

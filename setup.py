@@ -3,6 +3,7 @@
 import os
 import subprocess
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -32,6 +33,16 @@ def kernel_files(pattern: str) -> list[str]:
     return sorted(str(path) for path in Path("kernels").glob(pattern))
 
 
+def side_by_side(compile_all: Callable[..., list[str]]) -> Callable[..., list[str]]:
+    """setuptools compiles an extension's files one after another."""
+
+    def compile_each(sources: list[str], *arguments: object, **keywords: object) -> list[str]:
+        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+            return list(pool.map(lambda source: compile_all([source], *arguments, **keywords)[0], sources))
+
+    return compile_each
+
+
 class Build(build_ext):  # type: ignore[misc]
     """Also leaves what it builds in the checkout, whose perfkit/ shadows the installed copy."""
 
@@ -41,6 +52,7 @@ class Build(build_ext):  # type: ignore[misc]
             self.copy_extensions_to_source()
 
     def build_extensions(self) -> None:
+        self.compiler.compile = side_by_side(self.compiler.compile)
         super().build_extensions()
         self.build_program("_replay", self.link_plain)
         self.build_program("_replay_traced", self.link_traced)

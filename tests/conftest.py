@@ -30,10 +30,23 @@ def shared():
     return Path(folder).resolve()
 
 
+def pytest_collection_modifyitems(items):
+    """The two-socket guest takes minutes on one core: it starts first, and the rest run beside it."""
+    items.sort(key=lambda item: item.path.name != "test_two_sockets.py")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    report = yield
-    if report.skipped and os.environ.get("CI") == "true" and not item.get_closest_marker("pmu"):
+    return _unless_skipped_in_ci((yield), item)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _unless_skipped_in_ci((yield), collector)
+
+
+def _unless_skipped_in_ci(report, node):
+    if report.skipped and os.environ.get("CI") == "true" and not node.get_closest_marker("pmu"):
         report.outcome = "failed"
         report.longrepr = f"only tests that need a PMU may skip in CI: {report.longrepr}"
     return report

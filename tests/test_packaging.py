@@ -59,7 +59,9 @@ def assert_main_job_runs(command, cwd, package_under):
     flags = "--dataset points.npy --jobs 1,2 --k 8 --algorithms tie --repeats 2 --counters model --out out"
     run(*command, *flags.split(), cwd=cwd)
     assert ",modelled," in (cwd / "out" / "summary.csv").read_text()
-    assert all((cwd / "out" / name).stat().st_size for name in ("heatmaps.png", "heatmaps.pdf", "report.html"))
+    assert all(
+        (cwd / "out" / name).stat().st_size for name in ("heatmaps.png", "heatmaps.pdf", "report.html")
+    )
     python = Path(command[0]).with_name("python")
     found = run(python, "-c", "import perfkit._native as native; print(native.__file__)", cwd=cwd)
     assert Path(found.strip()).is_relative_to(package_under)
