@@ -16,4 +16,5 @@ def cc(*arguments, cwd=None):
 
 
 def sources(area):
-    return sorted((KERNELS / area).rglob("*.c"))
+    """All but replay/, whose programs have a main of their own."""
+    return sorted(path for path in (KERNELS / area).rglob("*.c") if path.parent.name != "replay")
