@@ -3,7 +3,6 @@
 import itertools
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,10 @@ import perfkit
 Points = NDArray[np.floating[Any]]
 Contender = Callable[[Points, int, int], object]
 
-# A benchmark takes as many values as fit in about this time, within these counts.
-SECONDS_EACH = 1.0
-FEWEST_VALUES, MOST_VALUES = 3, 41
+# A benchmark takes as many values as fit in about this time, each of one call.
+SECONDS_EACH, FEWEST_VALUES = 0.8, 3
 # A call this long is not repeated: a warm-up would change nothing, and the whole run would take hours.
-LONG_CALL_SECONDS = 2.0
+LONG_CALL_SECONDS = 1.0
 
 
 def ours(algorithm: str) -> Contender:
@@ -68,17 +66,18 @@ def median_seconds(runner: pyperf.Runner, name: str, contender: Contender, point
     """Times whole Python calls, each with a seed of its own."""
     seeds = itertools.count(1)
 
-    def call(centres: int) -> float:
-        run = partial(contender, points, centres, next(seeds))
+    def calls(count: int, centres: int = k) -> float:
         start = time.perf_counter()
-        run()
+        for seed in itertools.islice(seeds, count):
+            contender(points, centres, seed)
         return time.perf_counter() - start
 
-    call(2)  # Imports, and the data into the caches.
-    first = call(k)
-    unrepeated = [first] if first > LONG_CALL_SECONDS else []
+    calls(1, centres=2)  # Imports, and the data into the caches.
+    first = calls(1)
     arguments = runner.parse_args()
     arguments.in_process = arguments.quiet = True
-    arguments.values = len(unrepeated) or min(max(int(SECONDS_EACH / first), FEWEST_VALUES), MOST_VALUES)
-    benchmark = runner.bench_time_func(name, lambda _: unrepeated[0] if unrepeated else call(k))
-    return float(benchmark.median())
+    if first > LONG_CALL_SECONDS:
+        arguments.values = 1
+        return float(runner.bench_time_func(name, lambda _: first).median())
+    arguments.values = max(int(SECONDS_EACH / first), FEWEST_VALUES)
+    return float(runner.bench_time_func(name, calls).median())

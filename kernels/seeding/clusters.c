@@ -73,6 +73,19 @@ void pk_reassign(pk_clusters *clusters, pk_group *group, pk_batch *batch) {
     clusters->joined_count = joined_count;
 }
 
+int64_t pk_next_in_reach(pk_clusters *clusters, int64_t g) {
+    const pk_group *groups = clusters->groups;
+    const double *reach = clusters->reach;
+    double *restrict cumulative = clusters->cumulative, total = 0;
+    int64_t end = pk_newest(clusters) * clusters->groups_per_cluster;
+    int to_cluster = clusters->groups_per_cluster == 2;
+    if (g > 0)
+        cumulative[g - 1] = total = (g > 1 ? cumulative[g - 2] : 0) + groups[g - 1].sum;
+    for (; g < end && groups[g].radius <= reach[g >> to_cluster]; g++)
+        cumulative[g] = total += groups[g].sum;
+    return g;
+}
+
 /* Two-step sampling: a group by its sum, then one of its members by its weight. */
 static void draw_centre(pk_clusters *clusters, int64_t group_count) {
     pk_run *run = clusters->run;
@@ -109,9 +122,13 @@ static pk_status grow(pk_clusters *clusters, pk_add_cluster *add_cluster, void *
         pk_measure_centres(clusters);
         if (!add_cluster(clusters, state))
             return PK_NO_MEMORY;
+        int64_t group_count = run->work->centres * clusters->groups_per_cluster;
+        int64_t older_groups = group_count - clusters->groups_per_cluster;
+        for (int64_t g = older_groups; g < group_count; g++)
+            clusters->cumulative[g] = (g ? clusters->cumulative[g - 1] : 0) + clusters->groups[g].sum;
+        run->work->points_updated += older_groups;
         if (pk_should_stop(run))
             return PK_STOPPED;
-        int64_t group_count = run->work->centres * clusters->groups_per_cluster;
         bool done = run->work->centres == run->problem->k;
         if (done || clusters->cumulative[group_count - 1] < PK_SMALLEST_SUM) {
             pk_report_weights(run, clusters->weights);

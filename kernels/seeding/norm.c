@@ -31,23 +31,16 @@ static shell shell_of(const pk_clusters *clusters, const pk_group *partition, co
     return (shell){low - slack, high + slack};
 }
 
-static void visit(pk_clusters *clusters, pk_group *partition, double reach, const double *norms,
-                  double centre_norm) {
-    pk_batch batch;
-    for (int64_t at = 0, end = partition->count; at < end;) {
-        int64_t count = 0;
-        for (; at < end && count < PK_BATCH; at++) {
-            int64_t i = batch.points[count] = partition->members[at];
-            batch.positions[count] = at;
-            double weight = clusters->weights[i];
-            double gap = fabs(norms[i] - centre_norm) - clusters->rounding * (norms[i] + centre_norm);
-            count += (weight > reach) & (gap * fabs(gap) < weight);
-        }
-        batch.count = count;
-        pk_reassign(clusters, partition, &batch);
-    }
-    clusters->run->work->points_updated += partition->count;
-    pk_settle(clusters, partition);
+typedef struct {
+    const double *norms;
+    double centre_norm, reach;
+} filter;
+
+static inline bool may_move(const pk_clusters *clusters, int64_t point, const void *opaque) {
+    const filter *f = opaque;
+    double weight = clusters->weights[point], norm = f->norms[point];
+    double gap = fabs(norm - f->centre_norm) - clusters->rounding * (norm + f->centre_norm);
+    return (weight > f->reach) & (gap * fabs(gap) < weight);
 }
 
 /* Splits the points that joined into the two partitions, keeping their order. */
@@ -73,22 +66,18 @@ static bool add_cluster(pk_clusters *clusters, void *opaque) {
     pk_group *groups = clusters->groups;
     shell *shells = state->shells;
     int64_t newest = pk_newest(clusters), older_groups = newest * PARTITIONS;
-    double centre_norm = state->norms[clusters->run->picks[newest]], total = 0;
-    for (int64_t g = 0; g < older_groups; g++) {
-        double reach = clusters->reach[g / PARTITIONS];
-        if (groups[g].radius > reach && centre_norm >= shells[g].low && centre_norm <= shells[g].high) {
-            visit(clusters, &groups[g], reach, state->norms, centre_norm);
+    double centre_norm = state->norms[clusters->run->picks[newest]];
+    for (int64_t g = 0; (g = pk_next_in_reach(clusters, g)) < older_groups; g++) {
+        if (centre_norm < shells[g].low || centre_norm > shells[g].high)
+            continue;
+        filter by_norm = {state->norms, centre_norm, clusters->reach[g / PARTITIONS]};
+        if (pk_visit(clusters, &groups[g], may_move, &by_norm))
             shells[g] = shell_of(clusters, &groups[g], state->norms);
-        }
-        clusters->cumulative[g] = total += groups[g].sum;
     }
-    clusters->run->work->points_updated += older_groups;
     if (!fill_partitions(clusters, groups + older_groups, state->norms, centre_norm))
         return false;
-    for (int64_t g = older_groups; g < older_groups + PARTITIONS; g++) {
+    for (int64_t g = older_groups; g < older_groups + PARTITIONS; g++)
         shells[g] = shell_of(clusters, &groups[g], state->norms);
-        clusters->cumulative[g] = total += groups[g].sum;
-    }
     return true;
 }
 

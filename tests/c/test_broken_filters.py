@@ -10,8 +10,8 @@ from tests.c.compiler import KERNELS, cc, sources
 pytestmark = pytest.mark.slow
 
 BREAKS = {
-    "filter-1": ("tie.c", "groups[j].radius > clusters", "0.9 * groups[j].radius > clusters"),
-    "filter-2": ("tie.c", "weights[i] > reach", "weights[i] > 1.05 * reach"),
+    "filter-1": ("clusters.c", "groups[g].radius <= reach", "0.9 * groups[g].radius <= reach"),
+    "filter-2": ("tie.c", "weights[point] > *(", "weights[point] > 1.05 * *("),
     "partition-bounds": ("norm.c", "(shell){low - slack, high + slack}", "(shell){low - slack, 0.99 * high}"),
     "point-bound": ("norm.c", "fabs(gap) < weight", "fabs(gap) < 0.95 * weight"),
     "skipped-pairs": ("centre_pairs.c", "(apart - to_parent)", "(apart - 0.9 * to_parent)"),
@@ -22,7 +22,7 @@ BREAKS = {
         "pk_margin_for(projection_error,",
         "pk_margin_for(0 * projection_error,",
     ),
-    "unseen-centres": ("fast/fast.c", "f->seen[point] * f->seen_unit", "f->seen[point] * f->seen_unit + 9"),
+    "unseen-centres": ("fast/fast.c", "f->seen[point] << f", "(f->seen[point] + 9) << f"),
     "long-axes": ("fast/basis.c", "1 / sqrt(after)", "1.2 / sqrt(after)"),
 }
 

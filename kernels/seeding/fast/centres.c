@@ -42,6 +42,8 @@ bool pk_restore_centres(pk_centres *centres, const float *basis) {
     centres->basis = basis;
     centres->width = basis ? PK_PROJECTED : d;
     centres->margin = basis ? pk_margin_for(projection_error, PK_PROJECTED) : centres->framed_margin;
+    int64_t stretch = STRETCH_COLUMNS / centres->width;
+    centres->stretch = stretch > MOST_TILES ? MOST_TILES : stretch < FEWEST_TILES ? FEWEST_TILES : stretch;
     centres->count = 0;
     pk_free(centres->tiles);
     centres->tiles =
@@ -127,8 +129,7 @@ static double confirm_stretch(pk_centres *centres, int64_t first, const float *s
 
 pk_verdict pk_find_nearer(pk_centres *centres, int64_t first, double threshold) {
     int64_t width = centres->width, tile_count = (centres->count + PK_TILE - 1) / PK_TILE;
-    int64_t stretch = STRETCH_COLUMNS / width;
-    stretch = stretch > MOST_TILES ? MOST_TILES : stretch < FEWEST_TILES ? FEWEST_TILES : stretch;
+    int64_t stretch = centres->stretch;
     float limit = limit_for(centres, threshold);
     _Alignas(64) float screened[MOST_TILES * PK_TILE];
 

@@ -17,6 +17,7 @@ typedef struct {
     pk_margin margin;   /* of what the tiles hold */
     float *tiles;
     int64_t count;
+    int64_t stretch; /* tiles that a search takes at a time */
 
     /* The point under test. */
     double *exact, norm;

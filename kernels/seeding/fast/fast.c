@@ -19,9 +19,10 @@ typedef struct {
     double *origin; /* the first centre */
     float *basis;
 
-    /* A point's bound takes in the first `swept` centres, and the first seen[point] * seen_unit. One byte
+    /* A point's bound takes in the first `swept` centres, and the first seen[point] << seen_shift. One byte
        keeps the state smaller than any input; rounding down only repeats a little of a search. */
-    int64_t swept, seen_unit;
+    int64_t swept;
+    int seen_shift;
     uint8_t *seen;
 } fast_run;
 
@@ -52,7 +53,7 @@ static pk_status first_pass(fast_run *f) {
 static bool decide(fast_run *f, int64_t point, double threshold) {
     pk_run *run = f->run;
     double bound = pk_unpack(f->bounds.of[point]);
-    int64_t seen = f->seen[point] * f->seen_unit;
+    int64_t seen = (int64_t)f->seen[point] << f->seen_shift;
     pk_take_point(&f->centres, point);
     int64_t first = !pk_bound_clears(&f->centres, bound, threshold) ? 0 : seen > f->swept ? seen : f->swept;
     pk_verdict nearer = pk_find_nearer(&f->centres, first, threshold);
@@ -61,7 +62,7 @@ static bool decide(fast_run *f, int64_t point, double threshold) {
 
     pk_lower_bound(&f->bounds, point, nearer.found ? nearer.bound : 0);
     if (nearer.found) {
-        f->seen[point] = (uint8_t)(nearer.seen / f->seen_unit);
+        f->seen[point] = (uint8_t)(nearer.seen >> f->seen_shift);
         return false;
     }
     if (run->problem->thresholds)
@@ -110,9 +111,10 @@ pk_status pk_seed_fast(pk_run *run) {
         .strategy = {.centres = &f.centres},
         .origin = pk_alloc(problem->points.d, sizeof(double)),
         .swept = 1,
-        .seen_unit = problem->k / (UINT8_MAX + 1) + 1,
         .seen = pk_alloc(problem->points.n, sizeof(uint8_t)),
     };
+    while ((problem->k - 1) >> f.seen_shift > UINT8_MAX)
+        f.seen_shift++;
     pk_status status = pk_open_bounds(&f.bounds, run) && f.origin && f.seen ? seed(&f) : PK_NO_MEMORY;
     if (problem->final_weights && (status == PK_OK || status == PK_EXHAUSTED))
         for (int64_t i = 0; i < problem->points.n; i++)

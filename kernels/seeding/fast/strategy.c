@@ -56,15 +56,15 @@ int64_t pk_centres_to_sweep(pk_strategy *strategy, int64_t swept) {
     if (!forced && strategy->waste < 0.15 * bare_pass)
         return 0;
 
-    int64_t drawn = strategy->centres->count, capacity = pk_sweep_capacity(problem->points.d);
-    int64_t count = drawn - swept < capacity ? drawn - swept : capacity;
+    int64_t drawn = strategy->centres->count;
     double k = (double)problem->k, t = (double)drawn;
     double ahead = strategy->recent_waste / (strategy->recent_centres + 1) * (k - t) * (k + t) / (2 * t);
     double cost = bare_pass + n * d * SWEEP_CENTRE_COST * (double)(drawn - swept);
     if (!forced && ahead < cost)
         return 0;
     strategy->waste = strategy->recent_waste = strategy->recent_centres = 0;
-    return count;
+    int64_t capacity = pk_sweep_capacity(problem->points.d);
+    return drawn - swept < capacity ? drawn - swept : capacity;
 }
 
 /* A projection is tried once, if the searches to come outweigh fitting it, and is dropped for good when it

@@ -6,9 +6,11 @@ whenever pandas might see it otherwise.
 
 import io
 import math
+import os
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,8 @@ _COMMENT = re.compile(rb"\n\s*(?:[#%]|//)")
 # Before 3.1, pandas keeps 17 digits and counts leading zeros among them, so it reads 1e-18 in full as 0.
 _MANY_LEADING_ZEROS = re.compile(rb"0000(?<![0-9]0000)(?<![1-9][.]0000)[0-9]{11}")
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 1 << 19, 1 << 26
+_MOST_THREADS = 4
+_BYTES_WORTH_A_CALL = 1 << 21
 _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column as on 400 of its cells.
 
 
@@ -37,8 +41,9 @@ def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
     layout, expected_rows = detect_layout(sample, options), sample.estimated_rows(source)
     parser, rows = _Parser(layout, options), GrowingRows(expected_rows, len(layout.columns))
     parser.count_commented_rows(line for line in sample.lines if line.number < layout.first_line)
-    for block in blocks(source, options, _block_size(sample, layout, expected_rows), layout.first_line):
-        values = parser.quickly(block)
+    threads = min(len(os.sched_getaffinity(0)), _MOST_THREADS)
+    size = _block_size(sample, layout, expected_rows // threads)
+    for block, values in _read_ahead(parser, blocks(source, options, size, layout.first_line), threads):
         rows.append(parser.carefully(block) if values is None else values)
     refuse_a_total(block, layout)
     points, notes = parser.numeric_columns(rows.finish())
@@ -48,12 +53,27 @@ def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
     return complete_rows(points, [*layout.notes, *notes], options.missing)
 
 
+def _read_ahead(
+    parser: "_Parser", to_read: Iterable[Block], threads: int
+) -> Iterator[tuple[Block, Points | None]]:
+    """Each block with its quick reading, in order. pandas parses without the GIL."""
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[tuple[Block, Future[Points | None]]] = deque()
+        for block in to_read:
+            pending.append((block, pool.submit(parser.quickly, block)))
+            if len(pending) > threads:
+                oldest, values = pending.popleft()
+                yield oldest, values.result()
+        yield from ((block, values.result()) for block, values in pending)
+
+
 def _block_size(sample: Sample, layout: Layout, expected_rows: int) -> int:
-    """In bytes: enough for a call to pandas to pay, while taking no more memory than the array."""
+    """In bytes: enough for a call to pandas to pay, while taking at most 1.5 times the array's memory."""
     line = len(sample.lines[-1].text)
     parsing_bytes_per_row = 4 * line + 32 * layout.width
-    affordable_rows = expected_rows * 8 * len(layout.columns) // parsing_bytes_per_row
-    return min(max(line * min(_ROWS_WORTH_A_CALL, affordable_rows), _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    affordable_rows = expected_rows * 12 * len(layout.columns) // parsing_bytes_per_row
+    worth_a_call = max(line * _ROWS_WORTH_A_CALL, _BYTES_WORTH_A_CALL)
+    return min(max(min(worth_a_call, line * affordable_rows), _SHORTEST_BLOCK), _LONGEST_BLOCK)
 
 
 class _Parser:
@@ -73,16 +93,17 @@ class _Parser:
         data = block.data
         if b"\0" in data or (any(mark in data for mark in b"#%/") and _COMMENT.search(b"\n" + data)):
             return None
-        values = self._by_pandas(data)
-        if values is None and not self._expects_gaps:
-            self._expects_gaps = True
-            values = self._by_pandas(data)
+        gaps = self._expects_gaps  # Read once: another thread may set it.
+        values = self._by_pandas(data, gaps)
+        if values is None and not gaps:
+            gaps = self._expects_gaps = True
+            values = self._by_pandas(data, gaps)
         if values is None:
             return None
-        no_numbers = self._expects_gaps and np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
+        no_numbers = gaps and np.isnan(values[np.isnan(values[:, 0])]).all(axis=1).any()
         return None if no_numbers and self._empty_or_footnote.search(block.text) else values
 
-    def _by_pandas(self, data: bytes) -> Points | None:
+    def _by_pandas(self, data: bytes, gaps: bool) -> Points | None:
         import pandas as pd  # Workers and the other readers do without it.
 
         layout, spaced = self._layout, self._layout.delimiter == WHITESPACE
@@ -95,12 +116,16 @@ class _Parser:
                 sep=r"\s+" if spaced else layout.delimiter,
                 header=None,
                 decimal=layout.notation.decimal,
-                na_filter=self._expects_gaps,
-                na_values=["", "?", "NA", "NaN", "nan"] if self._expects_gaps else None,
+                na_filter=gaps,
+                na_values=["", "?", "NA", "NaN", "nan"] if gaps else None,
                 keep_default_na=False,
                 skipinitialspace=b'"' in data,
                 encoding_errors="replace",
                 low_memory=False,
+                # A byte of each text cell, not a Python string. usecols would hide rows that are too long.
+                dtype=dict.fromkeys(layout.text_columns, "S1")
+                if layout.text_columns and not spaced
+                else None,
                 **exactly,
             )
         except (ValueError, OverflowError):

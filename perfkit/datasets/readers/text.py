@@ -121,7 +121,8 @@ def _encoded(part: bytes | str) -> bytes:
 
 def _occurrences(byte: bytes, data: bytes) -> int:
     """As bytes.count, which alone would take a tenth of the time of loading a table."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte)))
+    values, step = np.frombuffer(data, np.uint8), 1 << 17  # The comparison's result stays in the cache.
+    return sum(int(np.count_nonzero(values[at : at + step] == ord(byte))) for at in range(0, len(data), step))
 
 
 @contextmanager
