@@ -1,6 +1,6 @@
 """The share of the default sweep's wall time that is spent outside the kernels.
 
-    python experiments/benchmarks/sweep_overhead.py [flags of `perfkit concurrency`]
+    python -m experiments.benchmarks.sweep_overhead [flags of `perfkit concurrency`]
 
 It runs the command as a user would, with `--counters pmu`: the cache model is work of its own,
 done after the sweep.
