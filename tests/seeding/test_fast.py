@@ -55,6 +55,7 @@ def replay(points, kernel, factors):
     return scores
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weighted"])
 @pytest.mark.parametrize("case", CASES)
 def test_each_path_keeps_its_bounds_and_draws_by_squared_distance(case, weighted):
