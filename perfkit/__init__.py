@@ -4,8 +4,8 @@ from perfkit._version import __version__
 from perfkit.counters import count
 from perfkit.datasets import load_points
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import kmeans_init, kmeans_plusplus, norm_variance
 from perfkit.results import load_results
-from perfkit.seeding import kmeans_init, kmeans_plusplus, norm_variance
 
 __all__ = [
     "PerfkitError",

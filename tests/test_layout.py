@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 
 # A package imports only those before it, as docs/architecture.md says.
 LAYERS = [
-    *("_version", "errors", "_wording", "_native", "machine", "counters", "seeding", "datasets", "results"),
+    *("_version", "errors", "_wording", "_native", "machine", "counters", "kmeans", "datasets", "results"),
     *("report", "concurrency", "examples", "model", "study", "doctor", "slurm", "cli", "__main__"),
 ]
 MODULES = {

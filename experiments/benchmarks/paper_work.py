@@ -12,7 +12,7 @@ import numpy as np
 
 from experiments.benchmarks.real_data import NAMES, real_dataset
 from perfkit.datasets.dataset import Points
-from perfkit.seeding import REFERENCES, norm_variance, seeding_kernel
+from perfkit.kmeans import REFERENCES, norm_variance, seeding_kernel
 
 KS = (4, 32, 256, 4096)
 LARGEST_K = {"MNIST": 32}  # Little is filtered there, so a larger k takes minutes.

@@ -7,7 +7,7 @@ import pyperf
 
 from experiments.benchmarks.real_data import real_dataset, real_points
 from experiments.benchmarks.seeding_contenders import make_runner, median_seconds, ours, scikit_learn
-from perfkit.seeding import REFERENCES, seeding_kernel
+from perfkit.kmeans import REFERENCES, seeding_kernel
 
 K = 4096
 TARGETS = {"standard": 5, "tie": 60, "norm": 40}

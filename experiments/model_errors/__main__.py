@@ -6,11 +6,11 @@ from dataclasses import replace
 from experiments.model_errors.references import InterleavedJobs, callgrind
 from perfkit.cli._console import print_table
 from perfkit.datasets import load_points
+from perfkit.kmeans import PAPER_ALGORITHMS, instruction_set
 from perfkit.model.caches import Trace, trace
 from perfkit.model.instructions import NARROWER_FOR_VALGRIND
 from perfkit.model.machine import parse_machine
 from perfkit.model.replay import Problem
-from perfkit.seeding import PAPER_ALGORITHMS, instruction_set
 
 PAPER = parse_machine("paper")
 # Callgrind has two levels, and its set counts are powers of two, which 30 MiB in 20 ways is not.

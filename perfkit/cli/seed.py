@@ -14,7 +14,7 @@ from perfkit.cli._console import say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import load_dataset
 from perfkit.errors import PerfkitError
-from perfkit.seeding import kmeans_plusplus, parse_algorithm
+from perfkit.kmeans import kmeans_plusplus, parse_algorithm
 
 EXAMPLES = """\
 perfkit seed 3DR-synthetic -k 8

@@ -12,8 +12,8 @@ from perfkit.concurrency.workloads import workloads_of
 from perfkit.counters import DEFAULT_EVENTS, parse_events
 from perfkit.datasets import ReadOptions
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import PAPER_ALGORITHMS
 from perfkit.machine import PLACEMENTS
-from perfkit.seeding import PAPER_ALGORITHMS
 
 STUDIES = ("concurrency", "speedup")
 COUNTER_MODES = ("auto", "pmu", "model", "none")

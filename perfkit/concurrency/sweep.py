@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from perfkit import machine, results, seeding
+from perfkit import kmeans, machine, results
 from perfkit.concurrency import schedule
 from perfkit.concurrency.plan import Plan
 from perfkit.concurrency.schedule import Series, Shard
@@ -76,8 +76,8 @@ def prepare_sweep(
         workloads=list(workloads),
         command=command,
         machine=machine.describe_machine(),
-        instruction_set=seeding.instruction_set(),
-        compiler=seeding.compiler(),
+        instruction_set=kmeans.instruction_set(),
+        compiler=kmeans.compiler(),
         counters=seating.counters_json(),
         notes=[
             *(note for source in sources.values() for note in source.notes),

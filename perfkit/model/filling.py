@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from perfkit import results, seeding
+from perfkit import kmeans, results
 from perfkit._version import __version__
 from perfkit.concurrency.plan import Plan
 from perfkit.errors import PerfkitError
@@ -89,7 +89,7 @@ def _why_not_replayable(manifest: results.Manifest) -> str | None:
         return (
             f"the kernels of perfkit {manifest['perfkit_version']} were timed; model them with that version"
         )
-    if manifest["instruction_set"] not in seeding.instruction_sets():
+    if manifest["instruction_set"] not in kmeans.instruction_sets():
         return (
             f"this CPU does not run {manifest['instruction_set']} code; "
             "run `perfkit report --model` on a machine like the one that was timed"
@@ -109,10 +109,10 @@ def _replay_all(tasks: list[Task], points: NDArray[np.float64], isa: str) -> Ite
 
     n, d = points.shape
     largest = [batch[-1] for _, batch in tasks]
-    working = max(seeding.working_bytes(n, d, one.k, one.algorithm) for one in largest)
+    working = max(kmeans.working_bytes(n, d, one.k, one.algorithm) for one in largest)
     room = available_memory() // (points.nbytes + working + _VALGRIND_BYTES)
     dearest_first = sorted(
-        tasks, key=lambda task: -seeding.expected_cost(n, d, task[1][-1].k, task[1][-1].algorithm)
+        tasks, key=lambda task: -kmeans.expected_cost(n, d, task[1][-1].k, task[1][-1].algorithm)
     )
     # Threads are enough: each only feeds a replay program and waits for it.
     pool = Parallel(

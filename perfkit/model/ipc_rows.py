@@ -5,6 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from perfkit.concurrency.plan import Plan
+from perfkit.kmeans import compiler
 from perfkit.machine import allowed_cpus, cpu_identity
 from perfkit.model.instructions import core_hertz, count_instructions, why_uncountable
 from perfkit.model.ledger import Ledger, Subject
@@ -13,7 +14,6 @@ from perfkit.model.scope import IPC
 from perfkit.results import Cell, Run
 from perfkit.results.intervals import ratio_of_sums
 from perfkit.results.summary import summary_rows
-from perfkit.seeding import compiler
 
 
 class IpcRows:

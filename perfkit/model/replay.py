@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from perfkit import _native
 from perfkit.errors import PerfkitError
-from perfkit.seeding import PAPER_ALGORITHMS, parse_algorithm, seeding_kernel
+from perfkit.kmeans import PAPER_ALGORITHMS, parse_algorithm, seeding_kernel
 
 PLAIN = Path(__file__).with_name("_replay")
 TRACED = Path(__file__).with_name("_replay_traced")

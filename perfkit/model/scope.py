@@ -7,10 +7,10 @@ from perfkit.concurrency.plan import Plan
 from perfkit.counters import column_name
 from perfkit.counters.metrics import METRICS
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import instruction_set, instruction_sets
 from perfkit.model.instructions import NARROWER_FOR_VALGRIND, why_uncountable
 from perfkit.model.machine import parse_machine
 from perfkit.model.replay import TRACED, why_missing
-from perfkit.seeding import instruction_set, instruction_sets
 
 CACHE_METRICS = frozenset({"l1_miss_pct", "llc_miss_pct"})
 IPC = "ipc"

@@ -8,9 +8,9 @@ from perfkit.datasets.catalogue import find_entry
 from perfkit.datasets.dataset import Say
 from perfkit.datasets.loading import load_again
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import REFERENCES, norm_variance
 from perfkit.results import read_manifest
 from perfkit.results.portraits import Portrait, read_portraits, write_portraits
-from perfkit.seeding import REFERENCES, norm_variance
 from perfkit.study.projection import principal_view
 
 

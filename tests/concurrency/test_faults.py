@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from perfkit import seeding
+from perfkit import kmeans
 from perfkit.results import read_run
 from tests.concurrency.sweeping import (
     PATIENCE,
@@ -106,7 +106,7 @@ def test_fifty_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once(
     assert run.failures == {}
     assert all([row["job"] for row in rows] == list(range(key.jobs)) for key, rows in run.repeats.items())
     for row in (row for row in run.samples if row["algorithm"] == "tie"):
-        kernel = seeding.seeding_kernel(points, row["k"], row["algorithm"], row["seed"])
+        kernel = kmeans.seeding_kernel(points, row["k"], row["algorithm"], row["seed"])
         kernel()
         assert row["distances"] == kernel.work["distances"]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import perfkit
-from perfkit import machine, seeding
+from perfkit import kmeans, machine
 from perfkit.concurrency import prepare_sweep, run_sweep, seating
 from perfkit.concurrency.schedule import job_seed
 from perfkit.counters import plan_counters
@@ -65,7 +65,7 @@ def test_samples_hold_the_work_of_their_own_data_and_seed_whatever_the_job_count
     assert len(samples) == 2 * 3 * 2 * (1 + 2)
     for row in samples:
         assert row["seed"] == job_seed(5, row["repeat"], row["job"])
-        kernel = seeding.seeding_kernel(np.load(f"{row['dataset']}.npy"), 16, row["algorithm"], row["seed"])
+        kernel = kmeans.seeding_kernel(np.load(f"{row['dataset']}.npy"), 16, row["algorithm"], row["seed"])
         kernel()
         assert {name: row[name] for name in kernel.work} == kernel.work
         assert {"cpu_seconds", "page_faults", "involuntary_switches", "overlap"} <= set(row)

@@ -7,7 +7,7 @@ from experiments import run
 from experiments.benchmarks.paper_work import standard_work
 from perfkit.concurrency.plan_file import make_plan, read_plan_file
 from perfkit.datasets.catalogue import catalogue, find_entry
-from perfkit.seeding import seeding_kernel
+from perfkit.kmeans import seeding_kernel
 from tests.datasets.originals import write_originals
 
 

@@ -5,9 +5,9 @@ import shutil
 import numpy as np
 import pytest
 
+from perfkit.kmeans import instruction_sets
 from perfkit.model import parse_machine
 from perfkit.model.replay import Problem
-from perfkit.seeding import instruction_sets
 
 ISA = [name for name in instruction_sets() if name != "avx512"][-1]
 PAPER = parse_machine("paper")

@@ -7,8 +7,8 @@ import pytest
 from perfkit import results
 from perfkit.counters import DEFAULT_EVENTS, plan_counters
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import PAPER_ALGORITHMS
 from perfkit.model import fill, parse_machine
-from perfkit.seeding import PAPER_ALGORITHMS
 from tests.model.folders import rows_of, timed
 from tests.model.problems import needs_valgrind
 

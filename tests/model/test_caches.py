@@ -5,10 +5,10 @@ import pytest
 
 from experiments.model_errors.references import InterleavedJobs, callgrind
 from perfkit.errors import PerfkitError
+from perfkit.kmeans import PAPER_ALGORITHMS, instruction_sets, seeding_kernel
 from perfkit.model import parse_machine
 from perfkit.model.caches import trace
 from perfkit.model.replay import runs_for
-from perfkit.seeding import PAPER_ALGORITHMS, instruction_sets, seeding_kernel
 from tests.model.problems import PAPER, needs_valgrind, problem
 
 

@@ -11,8 +11,8 @@ import setuptools
 from Cython import Build
 
 from perfkit import _native
+from perfkit.kmeans import PAPER_ALGORITHMS
 from perfkit.model import caches
-from perfkit.seeding import PAPER_ALGORITHMS
 from tests.model.problems import ISA, PAPER, problem
 
 ROOT = Path(__file__).resolve().parents[2]

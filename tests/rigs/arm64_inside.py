@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import perfkit
-from perfkit import _native, results, seeding
+from perfkit import _native, kmeans, results
 from perfkit.concurrency import Plan, prepare_sweep, run_sweep
 from perfkit.counters import DEFAULT_EVENTS, Group, Meter, pinned, plan_counters
 from perfkit.doctor import examine
@@ -118,7 +118,7 @@ def sweep():
 
 def _brute_force():
     sys.modules.setdefault("scipy", types.SimpleNamespace(stats=None))  # Only its statistics need scipy.
-    from tests.seeding import brute_force
+    from tests.kmeans import brute_force
 
     return brute_force
 
@@ -161,7 +161,7 @@ def neon_fast():
 def neon_instructions():
     brute, group = _brute_force(), plan_counters(["instructions"], CPU).passes[0]
     points = brute.blobs(500, 32)
-    kernels = {isa: brute.kernel(points, 20, "standard", isa=isa) for isa in seeding.instruction_sets()}
+    kernels = {isa: brute.kernel(points, 20, "standard", isa=isa) for isa in kmeans.instruction_sets()}
     return {isa: _measure(group, kernel)["counts"]["instructions"] for isa, kernel in kernels.items()}
 
 

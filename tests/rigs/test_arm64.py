@@ -10,8 +10,8 @@ import os
 import pytest
 from scipy import stats
 
+from tests.kmeans.brute_force import UNLIKELY
 from tests.rigs import arm64
-from tests.seeding.brute_force import UNLIKELY
 
 pytestmark = pytest.mark.slow
 

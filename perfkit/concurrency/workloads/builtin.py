@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from perfkit import _native, seeding
+from perfkit import _native, kmeans
 from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload
 from perfkit.counters import Meter, Reading
 from perfkit.errors import PerfkitError
@@ -11,7 +11,7 @@ from perfkit.errors import PerfkitError
 @dataclass(frozen=True)
 class BuiltinWorkload(Workload):
     def __post_init__(self) -> None:
-        seeding.parse_algorithm(self.name)
+        kmeans.parse_algorithm(self.name)
 
     def check(self, shape: Shape | None, k: int) -> None:
         assert shape is not None
@@ -22,15 +22,15 @@ class BuiltinWorkload(Workload):
 
     def prepare(self, points: Points | None, k: int, seed: int) -> Task:
         assert points is not None
-        return _SeedingTask(seeding.seeding_kernel(points, k, self.name, seed), k)
+        return _SeedingTask(kmeans.seeding_kernel(points, k, self.name, seed), k)
 
     def working_bytes(self, shape: Shape | None, k: int) -> int:
         assert shape is not None
-        return seeding.working_bytes(*shape, k, self.name)
+        return kmeans.working_bytes(*shape, k, self.name)
 
     def expected_cost(self, shape: Shape | None, k: int) -> float:
         assert shape is not None
-        return seeding.expected_cost(*shape, k, self.name)
+        return kmeans.expected_cost(*shape, k, self.name)
 
 
 class _SeedingTask(Task):

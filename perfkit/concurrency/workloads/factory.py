@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from perfkit import seeding
+from perfkit import kmeans
 from perfkit.concurrency.workloads.base import Points, Shape, Stop, Task, Workload, digest_of
 from perfkit.counters import Meter, Reading
 from perfkit.errors import PerfkitError
@@ -63,7 +63,7 @@ class FactoryWorkload(Workload):
 
     def expected_cost(self, shape: Shape | None, k: int) -> float:
         assert shape is not None
-        return seeding.expected_cost(*shape, k, "standard")  # Unknown; guess a pass over the data per k.
+        return kmeans.expected_cost(*shape, k, "standard")  # Unknown; guess a pass over the data per k.
 
 
 _LAZY = (inspect.isgeneratorfunction, inspect.iscoroutinefunction, inspect.isasyncgenfunction)

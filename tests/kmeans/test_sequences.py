@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from perfkit.seeding import instruction_sets
-from tests.seeding import brute_force as brute
+from perfkit.kmeans import instruction_sets
+from tests.kmeans import brute_force as brute
 
 K = 4
 RUNS = 20_000

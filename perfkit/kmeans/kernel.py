@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from perfkit import _native
 from perfkit.errors import PerfkitError
-from perfkit.seeding.algorithms import parse_algorithm
-from perfkit.seeding.references import reference_point
+from perfkit.kmeans.algorithms import parse_algorithm
+from perfkit.kmeans.references import reference_point
 
 
 def compiler() -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from perfkit.errors import PerfkitError
-from perfkit.seeding.references import AUTOMATIC, REFERENCES
+from perfkit.kmeans.references import AUTOMATIC, REFERENCES
 
 PAPER_ALGORITHMS = ("standard", "tie", "norm")
 _SWITCHES = ("skip", "dot")

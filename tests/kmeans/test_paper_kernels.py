@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from perfkit.seeding import REFERENCES, instruction_sets, reference_point, seeding_kernel
-from tests.seeding import brute_force as brute
+from perfkit.kmeans import REFERENCES, instruction_sets, reference_point, seeding_kernel
+from tests.kmeans import brute_force as brute
 
 
 def assert_weights_are_brute_force(points, kernel):

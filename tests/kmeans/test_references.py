@@ -3,8 +3,8 @@ import pytest
 
 from experiments.benchmarks.real_data import real_points
 from perfkit import norm_variance
-from perfkit.seeding import REFERENCES, reference_point
-from tests.seeding import brute_force as brute
+from perfkit.kmeans import REFERENCES, reference_point
+from tests.kmeans import brute_force as brute
 
 # Rodríguez Corominas, Blesa and Blum, Table 2: origin, mean, median, positive, mean norm.
 TABLE_2 = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from perfkit.errors import PerfkitError
-from perfkit.seeding.inputs import as_matrix, refuse_non_finite
+from perfkit.kmeans.inputs import as_matrix, refuse_non_finite
 
 Points = NDArray[np.floating[Any]]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from perfkit import _native
-from perfkit.seeding import instruction_set
+from perfkit.kmeans import instruction_set
 
 PAPER_KERNELS = ["standard", "tie", "norm", "tie+skip+dot", "norm+skip+dot"]
 FAST_KERNELS = ["fast", "fast+always-sweep", "fast+always-project", "fast+always-sweep+always-project"]

@@ -2,7 +2,7 @@
 
 import math
 
-from perfkit.seeding.algorithms import parse_algorithm
+from perfkit.kmeans.algorithms import parse_algorithm
 
 # Rough, for one server core. They only balance shards and start the first ETA; no result uses them.
 _SECONDS_PER_COORDINATE = 0.7e-9

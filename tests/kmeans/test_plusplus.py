@@ -17,8 +17,8 @@ from sklearn.cluster import KMeans
 
 import perfkit
 from perfkit import _native, kmeans_plusplus
-from perfkit.seeding import seeding_kernel
-from tests.seeding import brute_force as brute
+from perfkit.kmeans import seeding_kernel
+from tests.kmeans import brute_force as brute
 
 POINTS = brute.blobs(200, 3)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from perfkit.seeding import instruction_sets
-from tests.seeding import brute_force as brute
+from perfkit.kmeans import instruction_sets
+from tests.kmeans import brute_force as brute
 
 
 def far_apart():

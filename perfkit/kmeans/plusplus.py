@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from perfkit.errors import PerfkitError
-from perfkit.seeding.algorithms import parse_algorithm
-from perfkit.seeding.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
-from perfkit.seeding.kernel import seeding_kernel
-from perfkit.seeding.references import Points
+from perfkit.kmeans.algorithms import parse_algorithm
+from perfkit.kmeans.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
+from perfkit.kmeans.kernel import seeding_kernel
+from perfkit.kmeans.references import Points
 
 Indices = NDArray[np.int64]
 Weights = NDArray[np.float64] | None
