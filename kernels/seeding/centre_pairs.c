@@ -1,12 +1,11 @@
-/* Distances from the newest centre to the older ones, and the paper's appendix A, which skips most. */
+#include "centre_pairs.h"
+
 #include <math.h>
 
-#include "clusters.h"
+enum { PREFETCH_DISTANCE = 24 };
 
-enum { AHEAD = 24 };
-
-/* The triangle inequality in squares: a point moves only if 4 * weight > the squared distance between
-   the centres. Rounding may only let more points through. */
+/* By the triangle inequality, a point can move only if 4 * weight exceeds the squared distance between the
+   centres. The result is rounded down, so that an error can only let more points through. */
 static double reach_of(const pk_clusters *clusters, double squared_distance) {
     return squared_distance * 0.25 * (1 - clusters->rounding);
 }
@@ -17,13 +16,13 @@ static pk_packed *pair(const pk_clusters *clusters, int64_t a, int64_t b) {
 }
 
 static double cluster_radius(const pk_clusters *clusters, int64_t j) {
-    const pk_group *groups = clusters->groups + j * clusters->groups_per_cluster;
-    double first = groups[0].radius, last = groups[clusters->groups_per_cluster - 1].radius;
+    const pk_partition *partitions = clusters->partitions + j * clusters->partitions_per_cluster;
+    double first = partitions[0].radius, last = partitions[clusters->partitions_per_cluster - 1].radius;
     return first > last ? first : last;
 }
 
-/* d(new, j) >= d(parent, j) - d(new, parent). Where that bound rules cluster j out, it also stands in
-   for the distance in the table, whose entries need only be lower bounds. */
+/* The triangle inequality gives d(new, j) >= d(parent, j) - d(new, parent). Where that rules cluster j out,
+   the bound is stored instead of the distance, because the table only needs lower bounds. */
 static void measure_near_centres(pk_clusters *clusters, const pk_rows *older, const double *centre) {
     pk_run *run = clusters->run;
     int64_t newest = older->n;
@@ -31,8 +30,9 @@ static void measure_near_centres(pk_clusters *clusters, const pk_rows *older, co
     for (int64_t j = 0; j < newest;) {
         int64_t near[PK_BATCH], count = 0;
         for (; j < newest && count < PK_BATCH; j++) {
-            if (j > clusters->parent && j + AHEAD < newest) /* Down a column, each entry is a cache miss. */
-                __builtin_prefetch(pair(clusters, clusters->parent, j + AHEAD));
+            /* Past the parent, the entries lie in different rows of the table, so each is a cache miss. */
+            if (j > clusters->parent && j + PREFETCH_DISTANCE < newest)
+                __builtin_prefetch(pair(clusters, clusters->parent, j + PREFETCH_DISTANCE));
             double apart = j == clusters->parent ? 0 : pk_unpack(*pair(clusters, clusters->parent, j));
             double bound = apart > to_parent ? (apart - to_parent) * (1 - clusters->rounding) : 0;
             clusters->reach[j] = reach_of(clusters, bound * bound);

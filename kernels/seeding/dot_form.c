@@ -1,6 +1,4 @@
-/* The paper's appendix B: |x - c|^2 = |x|^2 + |c|^2 - 2 x.c. The subtraction cancels, so the form only
-   proves that a point stays. A point that may move is measured again directly: weights lose nothing. */
-#include "clusters.h"
+#include "dot_form.h"
 
 void pk_screen_by_dots(const pk_clusters *clusters, pk_batch *batch) {
     pk_run *run = clusters->run;

@@ -3,8 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "clusters.h"
+#include "cluster_seeding.h"
 #include "memory.h"
+#include "reassign.h"
 
 enum { LOWER, UPPER, PARTITIONS };
 
@@ -18,7 +19,7 @@ typedef struct {
     shell *shells;
 } norm_state;
 
-static shell shell_of(const pk_clusters *clusters, const pk_group *partition, const double *norms) {
+static shell shell_of(const pk_clusters *clusters, const pk_partition *partition, const double *norms) {
     double low = INFINITY, high = 0;
     for (int64_t at = 0; at < partition->count; at++) {
         int64_t i = partition->members[at];
@@ -44,7 +45,7 @@ static inline bool may_move(const pk_clusters *clusters, int64_t point, const vo
 }
 
 /* Splits the points that joined into the two partitions, keeping their order. */
-static bool fill_partitions(pk_clusters *clusters, pk_group *partitions, const double *norms,
+static bool fill_partitions(pk_clusters *clusters, pk_partition *partitions, const double *norms,
                             double centre_norm) {
     int64_t *lower = clusters->joined, count = clusters->joined_count, lower_count = 0, upper_count = 0;
     int64_t *upper = pk_alloc(count, sizeof *upper);
@@ -55,29 +56,29 @@ static bool fill_partitions(pk_clusters *clusters, pk_group *partitions, const d
         lower_count += norms[i] <= centre_norm;
         upper_count += norms[i] > centre_norm;
     }
-    bool filled = pk_fill_group(clusters, &partitions[LOWER], lower, lower_count) &&
-                  pk_fill_group(clusters, &partitions[UPPER], upper, upper_count);
+    bool filled = pk_fill_partition(clusters, &partitions[LOWER], lower, lower_count) &&
+                  pk_fill_partition(clusters, &partitions[UPPER], upper, upper_count);
     pk_free(upper);
     return filled;
 }
 
 static bool add_cluster(pk_clusters *clusters, void *opaque) {
     norm_state *state = opaque;
-    pk_group *groups = clusters->groups;
+    pk_partition *partitions = clusters->partitions;
     shell *shells = state->shells;
-    int64_t newest = pk_newest(clusters), older_groups = newest * PARTITIONS;
+    int64_t newest = pk_newest(clusters), older_partitions = newest * PARTITIONS;
     double centre_norm = state->norms[clusters->run->picks[newest]];
-    for (int64_t g = 0; (g = pk_next_in_reach(clusters, g)) < older_groups; g++) {
-        if (centre_norm < shells[g].low || centre_norm > shells[g].high)
+    for (int64_t p = 0; (p = pk_next_in_reach(clusters, p)) < older_partitions; p++) {
+        if (centre_norm < shells[p].low || centre_norm > shells[p].high)
             continue;
-        filter by_norm = {state->norms, centre_norm, clusters->reach[g / PARTITIONS]};
-        if (pk_visit(clusters, &groups[g], may_move, &by_norm))
-            shells[g] = shell_of(clusters, &groups[g], state->norms);
+        filter by_norm = {state->norms, centre_norm, clusters->reach[p / PARTITIONS]};
+        if (pk_visit(clusters, &partitions[p], may_move, &by_norm))
+            shells[p] = shell_of(clusters, &partitions[p], state->norms);
     }
-    if (!fill_partitions(clusters, groups + older_groups, state->norms, centre_norm))
+    if (!fill_partitions(clusters, partitions + older_partitions, state->norms, centre_norm))
         return false;
-    for (int64_t g = older_groups; g < older_groups + PARTITIONS; g++)
-        shells[g] = shell_of(clusters, &groups[g], state->norms);
+    for (int64_t p = older_partitions; p < older_partitions + PARTITIONS; p++)
+        shells[p] = shell_of(clusters, &partitions[p], state->norms);
     return true;
 }
 
@@ -86,7 +87,7 @@ static pk_status seed(pk_run *run, norm_state *state, const double *reference) {
         return PK_OUT_OF_RANGE;
     for (int64_t i = 0; i < run->problem->points.n; i++)
         state->norms[i] = sqrt(state->norms[i]);
-    return pk_grow_clusters(run, PARTITIONS, add_cluster, state);
+    return pk_seed_by_clusters(run, PARTITIONS, add_cluster, state);
 }
 
 pk_status pk_seed_norm(pk_run *run) {

@@ -3,8 +3,8 @@
 #define PK_RUN_H
 
 #include "isa/isa.h"
+#include "problem.h"
 #include "random.h"
-#include "seeding.h"
 
 /* Sums of squared distances must stay between these. Above, four times a distance may overflow. Below,
    squares that underflowed (under 2^-1022) could hold a share of the sum that is worth drawing. */

@@ -1,3 +1,5 @@
+#include "seeding.h"
+
 #include "run.h"
 
 static const pk_ops *ops_for(pk_isa isa) {

@@ -5,6 +5,7 @@
 
 #include "seeding/isa/isa.h"
 #include "seeding/random.h"
+#include "seeding/seeding.h"
 
 enum { N = 701, K = 140 };
 

@@ -10,7 +10,7 @@ from tests.c.compiler import KERNELS, cc, sources
 pytestmark = pytest.mark.slow
 
 BREAKS = {
-    "filter-1": ("clusters.c", "groups[g].radius <= reach", "0.9 * groups[g].radius <= reach"),
+    "filter-1": ("cluster_seeding.c", "partitions[p].radius <= reach", "0.9 * partitions[p].radius <= reach"),
     "filter-2": ("tie.c", "weights[point] > *(", "weights[point] > 1.05 * *("),
     "partition-bounds": ("norm.c", "(shell){low - slack, high + slack}", "(shell){low - slack, 0.99 * high}"),
     "point-bound": ("norm.c", "fabs(gap) < weight", "fabs(gap) < 0.95 * weight"),

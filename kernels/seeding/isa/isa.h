@@ -6,7 +6,7 @@
 #include <stddef.h>
 
 #include "../packed.h"
-#include "../seeding.h"
+#include "../problem.h"
 
 enum {
     PK_BLOCK = 32,      /* points whose bounds are summed together */
