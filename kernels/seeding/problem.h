@@ -5,26 +5,26 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-typedef enum { PK_STANDARD, PK_TIE, PK_NORM, PK_FAST } pk_algorithm;
 typedef enum { PK_SCALAR, PK_AVX2, PK_AVX512, PK_NEON } pk_isa;
 
 typedef enum {
     PK_OK,
-    PK_EXHAUSTED,    /* no weight is left to draw from: only work->centres picks were made */
-    PK_OUT_OF_RANGE, /* a coordinate is NaN or infinite, or squares overflow */
+    PK_EXHAUSTED,    /* No weight was left to draw from, so only work->centres picks were made. */
+    PK_OUT_OF_RANGE, /* A coordinate is NaN or infinite, or the squared distances overflow. */
     PK_NO_MEMORY,
-    PK_STOPPED, /* poll asked for it */
+    PK_STOPPED, /* The caller's poll function asked to stop. */
 } pk_status;
 
+/* These are the bits of pk_problem.options. seeding.c gives each its name. */
 enum {
-    PK_SKIP_PAIRS = 1, /* tie, norm: the paper's appendix A */
-    PK_DOT_FORM = 2,   /* tie, norm: the paper's appendix B */
-    /* fast: take a path whatever it costs, so that small tests can reach it. */
+    PK_SKIP_PAIRS = 1, /* See centre_pairs.h. */
+    PK_DOT_FORM = 2,   /* See dot_form.h. */
+    /* These make `fast` take a path whatever it costs, so that small tests can reach that path. */
     PK_ALWAYS_SWEEP = 4,
     PK_ALWAYS_PROJECT = 8,
 };
 
-/* n rows of d coordinates, row-major. Only PK_FAST reads floats. */
+/* There are n rows of d coordinates, row-major. Only an algorithm with reads_float32 is given floats. */
 typedef struct {
     const void *data;
     int64_t n, d;
@@ -34,27 +34,27 @@ typedef struct {
 typedef struct {
     pk_rows points;
     int64_t k;
-    const double *sample_weights; /* in [0, 1] with a positive sum, or NULL */
+    const double *sample_weights; /* These lie in [0, 1] and have a positive sum. NULL means equal weights. */
     uint64_t seed;
-    pk_algorithm algorithm;
+    int algorithm; /* This indexes pk_algorithms. A pointer could not be sent to the replay programs. */
     unsigned options;
-    const double *reference; /* norm: the point that norms are taken from, or NULL for the origin */
+    const double *reference; /* Norms are taken from this point, or from the origin if it is NULL. */
     pk_isa isa;
 
-    /* Called after every centre, and during long steps between two. True stops the run. May be NULL. */
+    /* Unless NULL, this is called after every centre and during long steps. Returning true stops the run. */
     bool (*poll)(void *context, int64_t centres_so_far);
     void *context;
 
-    /* For checking a run against brute force; each may be NULL. */
-    double *final_weights; /* n squared distances to the nearest centre; upper bounds for fast */
-    double *thresholds;    /* fast: k squared distances that each pick was found to reach */
+    /* These outputs let tests check a run against brute force. Each may be NULL. */
+    double *final_weights; /* This gets n squared distances to the nearest centre (upper bounds in `fast`). */
+    double *thresholds;    /* `fast` writes the threshold at which each of the k picks was accepted. */
 } pk_problem;
 
 typedef struct {
     int64_t centres;
-    /* The paper's section 5.2: clusters count as points; centre pairs and norms count as distances. */
+    /* As in the paper's section 5.2, clusters count as points, and centre pairs and norms as distances. */
     int64_t points_updated, points_sampled, distances;
-    /* fast: how often each of its paths ran. */
+    /* These count how often each path of `fast` ran. */
     int64_t proposals, confirmations, sweeps, projections, projections_dropped;
 } pk_work;
 

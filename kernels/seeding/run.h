@@ -11,18 +11,16 @@
 #define PK_LARGEST_SUM 0x1p1000
 #define PK_SMALLEST_SUM 0x1p-900
 
-typedef struct {
+/* An algorithm is a function `pk_status NAME(pk_run *run)`. When it starts, picks[0] is already drawn and
+   work->centres is 1. It appends picks until there are k, and adds what it does to the counts in `work`.
+   It calls pk_should_stop after each centre, and pk_report_weights at the end. standard.c is an example. */
+typedef struct pk_run {
     const pk_problem *problem;
     const pk_ops *ops;
     pk_random random;
-    int64_t *picks; /* picks[0] is drawn before an algorithm starts */
+    int64_t *picks;
     pk_work *work;
 } pk_run;
-
-pk_status pk_seed_standard(pk_run *run);
-pk_status pk_seed_tie(pk_run *run);
-pk_status pk_seed_norm(pk_run *run);
-pk_status pk_seed_fast(pk_run *run);
 
 /* Draws i with probability values[i] * factors[i] / total by a linear scan. factors may be NULL. */
 int64_t pk_roulette(pk_run *run, const double *values, const double *factors, double total);

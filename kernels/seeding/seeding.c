@@ -2,6 +2,26 @@
 
 #include "run.h"
 
+/* The table is read once to declare the functions and once to list them, so a new row is all it takes. */
+#define DECLARE(function, ...) pk_status function(pk_run *run);
+#define PK_ALGORITHM(label, ...) DECLARE(__VA_ARGS__, )
+#include "algorithms.h"
+#undef PK_ALGORITHM
+
+#define PK_ALGORITHM(label, ...) {.name = label, .seed = __VA_ARGS__},
+const pk_algorithm pk_algorithms[] = {
+#include "algorithms.h"
+};
+const int pk_algorithm_count = sizeof pk_algorithms / sizeof *pk_algorithms;
+
+const pk_option pk_options[] = {
+    {.name = "skip", .bit = PK_SKIP_PAIRS},
+    {.name = "dot", .bit = PK_DOT_FORM},
+    {.name = "always-sweep", .bit = PK_ALWAYS_SWEEP, .for_tests = true},
+    {.name = "always-project", .bit = PK_ALWAYS_PROJECT, .for_tests = true},
+};
+const int pk_option_count = sizeof pk_options / sizeof *pk_options;
+
 static const pk_ops *ops_for(pk_isa isa) {
     switch (isa) {
     case PK_SCALAR:
@@ -31,12 +51,8 @@ static int64_t draw_first_centre(pk_run *run) {
 }
 
 pk_status pk_seed(const pk_problem *problem, int64_t *picks, pk_work *work) {
-    static pk_status (*const algorithms[])(pk_run *) = {[PK_STANDARD] = pk_seed_standard,
-                                                        [PK_TIE] = pk_seed_tie,
-                                                        [PK_NORM] = pk_seed_norm,
-                                                        [PK_FAST] = pk_seed_fast};
     pk_run run = {problem, ops_for(problem->isa), pk_random_from(problem->seed), picks, work};
     *work = (pk_work){.centres = 1, .points_sampled = 1};
     picks[0] = draw_first_centre(&run);
-    return algorithms[problem->algorithm](&run);
+    return pk_algorithms[problem->algorithm].seed(&run);
 }

@@ -14,13 +14,21 @@ cdef extern from "seeding/seeding.h" nogil:
     """
     const char *PK_COMPILER
     ctypedef bint pk_bool "bool"
-    ctypedef enum pk_algorithm:
-        PK_STANDARD, PK_TIE, PK_NORM, PK_FAST
     ctypedef enum pk_isa:
         PK_SCALAR, PK_AVX2, PK_AVX512, PK_NEON
     enum:
         PK_OUT_OF_RANGE, PK_NO_MEMORY
-        PK_SKIP_PAIRS, PK_DOT_FORM, PK_ALWAYS_SWEEP, PK_ALWAYS_PROJECT
+    ctypedef struct pk_algorithm:
+        const char *name
+        unsigned options
+        bint takes_reference, reads_float32
+    ctypedef struct pk_option:
+        const char *name
+        unsigned bit
+        bint for_tests
+    const pk_algorithm *pk_algorithms
+    const pk_option *pk_options
+    const int pk_algorithm_count, pk_option_count
     ctypedef struct pk_rows:
         const void *data
         int64_t n, d
@@ -30,7 +38,7 @@ cdef extern from "seeding/seeding.h" nogil:
         int64_t k
         const double *sample_weights
         uint64_t seed
-        pk_algorithm algorithm
+        int algorithm
         unsigned options
         const double *reference
         pk_isa isa
@@ -44,15 +52,32 @@ cdef extern from "seeding/seeding.h" nogil:
     bint pk_isa_supported(pk_isa isa)
     int pk_seed(const pk_problem *problem, int64_t *picks, pk_work *work)
 
+
+cdef dict read_options():
+    return {pk_options[i].name.decode(): pk_options[i].bit for i in range(pk_option_count)}
+
+
+cdef dict read_algorithms():
+    algorithms = {}
+    for number in range(pk_algorithm_count):
+        switches = [
+            pk_options[i].name.decode()
+            for i in range(pk_option_count)
+            if pk_algorithms[number].options & pk_options[i].bit and not pk_options[i].for_tests
+        ]
+        algorithms[pk_algorithms[number].name.decode()] = {
+            "number": number,
+            "switches": tuple(switches),
+            "takes_reference": pk_algorithms[number].takes_reference,
+            "reads_float32": pk_algorithms[number].reads_float32,
+        }
+    return algorithms
+
+
 COMPILER = PK_COMPILER.decode().strip()
-SEEDING_ALGORITHMS = {"standard": PK_STANDARD, "tie": PK_TIE, "norm": PK_NORM, "fast": PK_FAST}
-SEEDING_OPTIONS = {
-    "skip": PK_SKIP_PAIRS,
-    "dot": PK_DOT_FORM,
-    "always-sweep": PK_ALWAYS_SWEEP,
-    "always-project": PK_ALWAYS_PROJECT,
-}
-# Those that this CPU runs, the widest last.
+SEEDING_ALGORITHMS = read_algorithms()
+SEEDING_OPTIONS = read_options()
+# Only the instruction sets that this CPU runs are listed, with the widest last.
 INSTRUCTION_SETS = {
     name: isa
     for name, isa in [("scalar", PK_SCALAR), ("neon", PK_NEON), ("avx2", PK_AVX2), ("avx512", PK_AVX512)]
@@ -101,8 +126,9 @@ cdef class Seeding(Kernel):
         n, d = points.shape
         if not 1 <= k <= n or d < 1:
             raise ValueError(f"cannot draw {k} centres from {n} x {d} points")
-        self.problem.algorithm = SEEDING_ALGORITHMS[algorithm]
-        self.problem.points.is_float = self.problem.algorithm == PK_FAST and points.itemsize == sizeof(float)
+        traits = SEEDING_ALGORITHMS[algorithm]
+        self.problem.algorithm = traits["number"]
+        self.problem.points.is_float = traits["reads_float32"] and points.itemsize == sizeof(float)
         if self.problem.points.is_float:
             singles = points
             self.problem.points.data = &singles[0, 0]

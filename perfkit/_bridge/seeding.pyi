@@ -1,13 +1,20 @@
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypedDict, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
 from perfkit._bridge.kernel import Kernel
 
+@type_check_only
+class AlgorithmTraits(TypedDict):
+    number: int
+    switches: tuple[str, ...]
+    takes_reference: bool
+    reads_float32: bool
+
 COMPILER: str
-SEEDING_ALGORITHMS: dict[str, int]
+SEEDING_ALGORITHMS: dict[str, AlgorithmTraits]
 SEEDING_OPTIONS: dict[str, int]
 INSTRUCTION_SETS: dict[str, int]
 

@@ -14,7 +14,7 @@ from perfkit.cli._console import say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import load_dataset
 from perfkit.errors import PerfkitError
-from perfkit.kmeans import kmeans_plusplus, parse_algorithm
+from perfkit.kmeans import ALGORITHMS, kmeans_plusplus, parse_algorithm
 
 EXAMPLES = """\
 perfkit seed 3DR-synthetic -k 8
@@ -25,7 +25,10 @@ perfkit seed points.csv -k 256 --columns x,y --seed 1 --out centres.npy
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a file of points, or the name of a data set")
     parser.add_argument("-k", "--k", type=int, required=True, help="how many centres")
-    parser.add_argument("--algorithm", default="fast", help="fast (the default), standard, tie or norm")
+    *others, last = (name for name in ALGORITHMS if name != "fast")
+    parser.add_argument(
+        "--algorithm", default="fast", help=f"fast (the default), {', '.join(others)} or {last}"
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the random draws (default 0)")
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="a new CSV or .npy file (default: print CSV)"

@@ -1,12 +1,19 @@
 """Exact k-means++ seeding: the function for users, and the kernels that sweeps measure."""
 
-from perfkit.kmeans.algorithms import PAPER_ALGORITHMS, Algorithm, parse_algorithm
-from perfkit.kmeans.costs import expected_cost, working_bytes
+from perfkit.kmeans.algorithms import (
+    ALGORITHMS,
+    PAPER_ALGORITHMS,
+    Algorithm,
+    expected_cost,
+    parse_algorithm,
+    working_bytes,
+)
 from perfkit.kmeans.kernel import compiler, instruction_set, instruction_sets, seeding_kernel
 from perfkit.kmeans.plusplus import kmeans_init, kmeans_plusplus
 from perfkit.kmeans.references import REFERENCES, norm_variance, reference_point
 
 __all__ = [
+    "ALGORITHMS",
     "PAPER_ALGORITHMS",
     "REFERENCES",
     "Algorithm",

@@ -1,34 +1,119 @@
-"""Algorithm names with their options, such as `norm+skip+positive`."""
+"""What Python knows of each seeding algorithm: its options, as in `norm+skip+positive`, and what it costs.
 
+The algorithms themselves are listed in kernels/seeding/algorithms.h.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+from perfkit import _native
 from perfkit.errors import PerfkitError
 from perfkit.kmeans.references import AUTOMATIC, REFERENCES
 
+ALGORITHMS = tuple(_native.SEEDING_ALGORITHMS)
 PAPER_ALGORITHMS = ("standard", "tie", "norm")
-_SWITCHES = ("skip", "dot")
 _REFERENCE_OPTIONS = (*REFERENCES, AUTOMATIC)
-_OPTIONS = {"standard": (), "tie": _SWITCHES, "norm": (*_SWITCHES, *_REFERENCE_OPTIONS), "fast": ()}
+
+# These are rough figures for one server core. They only balance shards and give the first ETA.
+_SECONDS_PER_COORDINATE = 0.7e-9
+_SECONDS_PER_SCATTERED_POINT = 15e-9
 
 
 @dataclass(frozen=True)
 class Algorithm:
+    """A kernel with the options that the user chose for it."""
+
     kernel: str
     switches: tuple[str, ...] = ()
     reference: str = "origin"
 
+    @property
+    def reads_float32(self) -> bool:
+        """Whether the kernel takes float32 points as they are. Every kernel takes float64."""
+        return _native.SEEDING_ALGORITHMS[self.kernel]["reads_float32"]
+
 
 @lru_cache
 def parse_algorithm(spec: str) -> Algorithm:
+    """Split a name such as `norm+skip+mean` into a kernel and options, and refuse any that it lacks."""
     kernel, *options = str(spec).split("+")
-    if kernel not in _OPTIONS:
-        raise PerfkitError(f"unknown algorithm {kernel!r}; choose from {', '.join(_OPTIONS)}")
+    if kernel not in ALGORITHMS:
+        raise PerfkitError(f"unknown algorithm {kernel!r}; choose from {', '.join(ALGORITHMS)}")
+    traits = _native.SEEDING_ALGORITHMS[kernel]
+    allowed = traits["switches"]
+    if traits["takes_reference"]:
+        allowed += _REFERENCE_OPTIONS
     for option in options:
-        if option not in _OPTIONS[kernel]:
-            fix = f"choose from {', '.join(_OPTIONS[kernel])}" if _OPTIONS[kernel] else "it takes none"
+        if option not in allowed:
+            fix = f"choose from {', '.join(allowed)}" if allowed else "it takes none"
             raise PerfkitError(f"{kernel} has no option {option!r}; {fix}")
     references = [option for option in options if option in _REFERENCE_OPTIONS]
     if len(references) > 1:
         raise PerfkitError(f"{spec!r} names {len(references)} reference points; keep one")
-    return Algorithm(kernel, tuple(switch for switch in _SWITCHES if switch in options), *references)
+    return Algorithm(kernel, tuple(switch for switch in traits["switches"] if switch in options), *references)
+
+
+def working_bytes(n: int, d: int, k: int, algorithm: str) -> int:
+    """An upper bound on the memory that one run takes beside the points, to check before it starts."""
+    chosen = parse_algorithm(algorithm)
+    total = _BYTES.get(chosen.kernel, _default_bytes)(n, d, k)
+    if "skip" in chosen.switches:
+        total += 2 * k * (k + 2)
+    if chosen.reference != "origin":
+        total += 8 * n * d  # Finding the median takes a copy of the points.
+    return total
+
+
+def expected_cost(n: int, d: int, k: int, algorithm: str) -> float:
+    """The seconds that one run takes, to within a small factor, for sharing out work."""
+    return _SECONDS.get(parse_algorithm(algorithm).kernel, _standard_seconds)(n, d, k)
+
+
+def _cluster_bytes(n: int, d: int, k: int) -> int:
+    # There are five arrays of n values. The member lists can be half empty while one of them is copied.
+    return (5 * 8 + 3 * 16) * n + (8 * d + 384) * k
+
+
+def _fast_bytes(n: int, d: int, k: int) -> int:
+    return 6 * n + 8 * (k + 256) * (d + 1)
+
+
+def _default_bytes(n: int, d: int, k: int) -> int:
+    """Too low a guess could get a job killed, so allow a copy of the points and more than any known need."""
+    return 8 * n * d + max(_cluster_bytes(n, d, k), _fast_bytes(n, d, k))
+
+
+def _pass_seconds(n: int, d: int) -> float:
+    return n * (d + 1) * _SECONDS_PER_COORDINATE
+
+
+def _centre_pair_seconds(d: int, k: int) -> float:
+    return k * k / 2 * (d + 4) * _SECONDS_PER_COORDINATE
+
+
+def _standard_seconds(n: int, d: int, k: int) -> float:
+    return k * _pass_seconds(n, d)
+
+
+def _cluster_seconds(n: int, d: int, k: int) -> float:
+    # A new centre reaches more neighbouring clusters the more dimensions there are.
+    neighbours = min(k, 1.5 ** min(d, 24) + 2)
+    passes = neighbours * (1 + math.log(k / neighbours))
+    return passes * (_pass_seconds(n, d) + n * _SECONDS_PER_SCATTERED_POINT) + _centre_pair_seconds(d, k)
+
+
+# A new algorithm needs no row in these two tables, because each has a default.
+_BYTES: dict[str, Callable[[int, int, int], int]] = {
+    "standard": lambda n, d, k: 8 * (n + k),
+    "tie": _cluster_bytes,
+    "norm": _cluster_bytes,
+    "fast": _fast_bytes,
+}
+_SECONDS: dict[str, Callable[[int, int, int], float]] = {
+    "standard": _standard_seconds,
+    "tie": _cluster_seconds,
+    "norm": _cluster_seconds,
+    "fast": lambda n, d, k: 2 * _pass_seconds(n, d) + _centre_pair_seconds(d, k) / 8,
+}

@@ -37,7 +37,7 @@ def kmeans_plusplus(
 
     Raises ValueError for NaN, infinity, an empty X, or more centres than points with a weight.
     """
-    reads_float32 = parse_algorithm(algorithm).kernel == "fast"
+    reads_float32 = parse_algorithm(algorithm).reads_float32
     matrix = as_matrix(X)
     k = as_count(n_clusters, len(matrix))
     weights = as_weights(sample_weight, len(matrix), k)

@@ -1,7 +1,9 @@
-/* Replays every algorithm, on every instruction set that this CPU runs, against brute force. */
+/* Checks every algorithm of the table against brute force, with every combination of its options and on
+   every instruction set that this CPU runs. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "seeding/isa/isa.h"
 #include "seeding/random.h"
@@ -44,7 +46,7 @@ static const char *fault_in(pk_problem problem) {
     problem.thresholds = thresholds;
     if (pk_seed(&problem, picks, &work) != PK_OK)
         return "the run failed";
-    bool fast = problem.algorithm == PK_FAST;
+    bool fast = strcmp(pk_algorithms[problem.algorithm].name, "fast") == 0;
     for (int64_t j = 0; j < K; j++) {
         if (problem.sample_weights && problem.sample_weights[picks[j]] == 0)
             return "a zero weight was picked";
@@ -68,7 +70,8 @@ static const char *fault_in_kernel(pk_problem problem, int64_t d, int layout) {
     double factors[N];
     for (int i = 0; i < N; i++)
         factors[i] = i % 5 / 4.0;
-    problem.points = make_points(d, layout == 1 && problem.algorithm == PK_FAST, layout == 2 ? 1e7 : 0);
+    bool is_float = layout == 1 && pk_algorithms[problem.algorithm].reads_float32;
+    problem.points = make_points(d, is_float, layout == 2 ? 1e7 : 0);
     problem.sample_weights = layout == 1 ? factors : NULL;
     const char *fault = fault_in(problem);
 
@@ -81,33 +84,32 @@ static const char *fault_in_kernel(pk_problem problem, int64_t d, int layout) {
     return fault;
 }
 
-int main(void) {
-    static const pk_problem kernels[] = {
-        {.algorithm = PK_STANDARD},
-        {.algorithm = PK_TIE},
-        {.algorithm = PK_NORM},
-        {.algorithm = PK_TIE, .options = PK_SKIP_PAIRS | PK_DOT_FORM},
-        {.algorithm = PK_NORM, .options = PK_SKIP_PAIRS | PK_DOT_FORM},
-        {.algorithm = PK_FAST},
-        {.algorithm = PK_FAST, .options = PK_ALWAYS_SWEEP},
-        {.algorithm = PK_FAST, .options = PK_ALWAYS_PROJECT},
-    };
+static bool passes(int algorithm, unsigned options, pk_isa isa) {
     static const int64_t dimensions[] = {1, 2, 3, 4, 5, 9, 35};
-    for (size_t at = 0; at < sizeof dimensions / sizeof *dimensions; at++)
-        for (pk_isa isa = PK_SCALAR; isa <= PK_NEON; isa++)
-            for (size_t kernel = 0; pk_isa_supported(isa) && kernel < sizeof kernels / sizeof *kernels;
-                 kernel++)
-                for (int layout = 0; layout < 3; layout++) {
-                    pk_problem problem = kernels[kernel];
-                    problem.k = K;
-                    problem.isa = isa;
-                    problem.seed = at + 10 * isa;
-                    const char *fault = fault_in_kernel(problem, dimensions[at], layout);
-                    if (fault) {
-                        printf("wrong: %s (kernel %zu, isa %d, d %d, layout %d)\n", fault, kernel, isa,
-                               (int)dimensions[at], layout);
-                        return 1;
-                    }
-                }
+    for (size_t at = 0; at < sizeof dimensions / sizeof *dimensions; at++) {
+        for (int layout = 0; layout < 3; layout++) {
+            pk_problem problem = {
+                .k = K, .seed = at + 10 * isa, .algorithm = algorithm, .options = options, .isa = isa};
+            const char *fault = fault_in_kernel(problem, dimensions[at], layout);
+            if (fault) {
+                printf("wrong: %s (%s, options %u, isa %d, d %d, layout %d)\n", fault,
+                       pk_algorithms[algorithm].name, options, isa, (int)dimensions[at], layout);
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+int main(void) {
+    for (pk_isa isa = PK_SCALAR; isa <= PK_NEON; isa++) {
+        for (int algorithm = 0; pk_isa_supported(isa) && algorithm < pk_algorithm_count; algorithm++) {
+            unsigned allowed = pk_algorithms[algorithm].options;
+            for (unsigned options = 0; options <= allowed; options++) {
+                if ((options & allowed) == options && !passes(algorithm, options, isa))
+                    return 1;
+            }
+        }
+    }
     return 0;
 }
