@@ -1,8 +1,11 @@
 """Builds the one extension, and the two programs that replay a seeding kernel for perfkit.model."""
 
+import hashlib
 import os
+import re
+import shlex
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -25,12 +28,46 @@ TRACING_DIALECTS = {
 }
 TRACING_LINK = ["-Wl,--wrap=memcpy,--wrap=memmove,--wrap=memset"]
 
+# These flags only say where files lie. The path is either joined to the flag or is the next word.
+PATH_FLAG = re.compile(r"-[ILB]|-i(system|quote|dirafter|sysroot)|--sysroot|-f\w+-prefix-map")
+
+SEEDING = Path("kernels/seeding")
 REPLAY = Path("kernels/model/replay")
 PROGRAMS = Path("perfkit/model")
 
 
 def kernel_files(pattern: str) -> list[str]:
     return sorted(str(path) for path in Path("kernels").glob(pattern))
+
+
+def user_flags(environment: Mapping[str, str]) -> list[str]:
+    """The compiler flags that the environment adds, without any paths."""
+    words = [word for word in shlex.split(environment.get("CC", "")) if word.startswith("-")]
+    for variable in ("CFLAGS", "CPPFLAGS"):
+        words += shlex.split(environment.get(variable, ""))
+    flags = []
+    remaining = iter(words)
+    for word in remaining:
+        if PATH_FLAG.fullmatch(word):
+            next(remaining, None)
+        elif not PATH_FLAG.match(word):
+            flags.append(re.sub(r"(^|=)/.*", r"\1", word))
+    return flags
+
+
+def seeding_digest(environment: Mapping[str, str]) -> str:
+    """Identifies the seeding kernels by their files and flags, alike on every machine.
+
+    The flags that Python itself was built with are left out, because they differ between machines.
+    So are hidden files, which editors and file managers leave behind.
+    """
+    files = {
+        str(path.relative_to(SEEDING)): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in SEEDING.rglob("[!.]*")
+        if path.is_file()
+    }
+    described = (sorted(files.items()), C_FLAGS, MACROS, user_flags(environment))
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
 
 
 def side_by_side(compile_all: Callable[..., list[str]]) -> Callable[..., list[str]]:
@@ -53,9 +90,22 @@ class Build(build_ext):  # type: ignore[misc]
 
     def build_extensions(self) -> None:
         self.compiler.compile = side_by_side(self.compiler.compile)
+        header = self.write_digest_header()
+        for extension in self.extensions:
+            extension.include_dirs = [*extension.include_dirs, str(header.parent)]
+            extension.depends = [*extension.depends, str(header)]
         super().build_extensions()
         self.build_program("_replay", self.link_plain)
         self.build_program("_replay_traced", self.link_traced)
+
+    def write_digest_header(self) -> Path:
+        """The header is written only when the digest changes, and its new date then causes a rebuild."""
+        header = Path(self.build_temp) / "seeding_sources.h"
+        text = f'#define PK_SEEDING_SOURCES "{seeding_digest(os.environ)}"\n'
+        if not header.exists() or header.read_text() != text:
+            header.parent.mkdir(parents=True, exist_ok=True)
+            header.write_text(text)
+        return header
 
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()

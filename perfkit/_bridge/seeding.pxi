@@ -4,6 +4,9 @@ from posix.time cimport CLOCK_MONOTONIC_COARSE, clock_gettime, timespec
 
 import numpy as np
 
+cdef extern from "seeding_sources.h":  # setup.py writes this header.
+    const char *PK_SEEDING_SOURCES
+
 cdef extern from "seeding/seeding.h" nogil:
     """
     #if defined(__clang__)
@@ -75,6 +78,7 @@ cdef dict read_algorithms():
 
 
 COMPILER = PK_COMPILER.decode().strip()
+SEEDING_SOURCES = PK_SEEDING_SOURCES.decode()
 SEEDING_ALGORITHMS = read_algorithms()
 SEEDING_OPTIONS = read_options()
 # Only the instruction sets that this CPU runs are listed, with the widest last.

@@ -14,6 +14,7 @@ class AlgorithmTraits(TypedDict):
     reads_float32: bool
 
 COMPILER: str
+SEEDING_SOURCES: str
 SEEDING_ALGORITHMS: dict[str, AlgorithmTraits]
 SEEDING_OPTIONS: dict[str, int]
 INSTRUCTION_SETS: dict[str, int]

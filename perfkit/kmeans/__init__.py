@@ -8,7 +8,7 @@ from perfkit.kmeans.algorithms import (
     parse_algorithm,
     working_bytes,
 )
-from perfkit.kmeans.kernel import compiler, instruction_set, instruction_sets, seeding_kernel
+from perfkit.kmeans.kernel import compiler, instruction_set, instruction_sets, seeding_kernel, source_digest
 from perfkit.kmeans.plusplus import kmeans_init, kmeans_plusplus
 from perfkit.kmeans.references import REFERENCES, norm_variance, reference_point
 
@@ -27,5 +27,6 @@ __all__ = [
     "parse_algorithm",
     "reference_point",
     "seeding_kernel",
+    "source_digest",
     "working_bytes",
 ]

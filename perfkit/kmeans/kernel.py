@@ -16,6 +16,11 @@ def compiler() -> str:
     return _native.COMPILER
 
 
+def source_digest() -> str:
+    """The built-in kernels' fingerprint: 16 hex digits that change with their sources or compiler flags."""
+    return _native.SEEDING_SOURCES
+
+
 def instruction_sets() -> tuple[str, ...]:
     """Those that this CPU runs, the widest last."""
     return tuple(_native.INSTRUCTION_SETS)
