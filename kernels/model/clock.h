@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-/* Cycles per second of this thread's CPU time, over a chain of about `cycles` one-cycle operations. */
+/* Returns cycles per second of this thread's CPU time, by timing about `cycles` one-cycle operations. */
 double pk_core_hertz(uint64_t cycles);
 
 #endif

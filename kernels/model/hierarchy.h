@@ -1,5 +1,5 @@
-/* One core's view of the caches: its private L1 and L2, and the reuse distances of what gets past them
- * to the last level. Stores allocate like loads, but only loads are counted, as in perf's events. */
+/* Simulates one core's private L1 and L2, and records the reuse distances of the accesses that reach the
+ * last level. Stores allocate like loads, but only loads are counted, as in perf's events. */
 #ifndef PK_HIERARCHY_H
 #define PK_HIERARCHY_H
 
@@ -12,7 +12,7 @@
 enum { PK_BINS_PER_OCTAVE = 256, PK_DISTANCE_BINS = 26 * PK_BINS_PER_OCTAVE };
 
 typedef struct {
-    uint64_t line_shift, l1_sets, l1_ways, l2_sets, l2_ways; /* l2_ways is 0 where there is no L2 */
+    uint64_t line_shift, l1_sets, l1_ways, l2_sets, l2_ways; /* l2_ways is 0 where there is no L2. */
     /* Bit i is set when lines with (line % 64 == i) are simulated. Unless all are, set counts must be
      * multiples of 64, so that a set is simulated whole or not at all. */
     uint64_t sampled;
@@ -29,7 +29,7 @@ typedef struct {
     pk_lru l1, l2;
     pk_reuse last_level;
     bool out_of_memory;
-    /* If not NULL, gets each request to the last level as two uint64: loads so far, 2 * line + is_load. */
+    /* Unless NULL, this gets two uint64 per last-level request: the loads so far, and 2 * line + is_load. */
     FILE *requests;
     pk_cache_counts counts;
 } pk_hierarchy;
@@ -44,7 +44,7 @@ static inline bool pk_is_sampled(const pk_hierarchy *caches, uint64_t line) {
 /* Runs one line of a sampled set through the caches. */
 void pk_hierarchy_touch(pk_hierarchy *caches, uint64_t line, bool is_load);
 
-/* The middle of the distances that counts.reuses[bin] holds. */
+/* Returns the middle of the distances that counts.reuses[bin] holds. */
 uint64_t pk_distance_of_bin(uint64_t bin);
 
 #endif

@@ -8,7 +8,7 @@
 
 typedef struct {
     uint64_t sets, ways;
-    uint64_t *tags; /* per set, most recent first; a tag is line + 1, so that 0 is an empty way */
+    uint64_t *tags; /* Each set lists its most recent tag first. A tag is line + 1, so 0 means empty. */
 } pk_lru;
 
 bool pk_lru_open(pk_lru *cache, uint64_t sets, uint64_t ways);

@@ -4,39 +4,39 @@
 #include <sys/mman.h>
 
 /* Renumbering costs a pass over every line, so leave room for a few uses of each between passes. */
-enum { TIMES_PER_LINE = 4, SMALLEST_TABLE = 4096 };
+enum { TIMES_PER_LINE = 4, SMALLEST_ARRAY = 4096 };
 
-/* Tables are mapped, not malloc'ed: they must not shift the heap of the kernel being traced. */
-static bool grow(pk_table *table, uint64_t size) {
-    if (size <= table->size)
+/* These arrays come from mmap, because they must not shift the heap of the kernel being traced. */
+static bool grow(pk_mapped_array *array, uint64_t size) {
+    if (size <= array->size)
         return true;
-    const size_t cell = sizeof *table->cells;
-    void *cells = table->cells
-                      ? mremap(table->cells, table->size * cell, size * cell, MREMAP_MAYMOVE)
+    const size_t cell = sizeof *array->cells;
+    void *cells = array->cells
+                      ? mremap(array->cells, array->size * cell, size * cell, MREMAP_MAYMOVE)
                       : mmap(NULL, size * cell, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (cells == MAP_FAILED)
         return false;
-    *table = (pk_table){cells, size};
+    *array = (pk_mapped_array){cells, size};
     return true;
 }
 
 static uint64_t lowest_bit(uint64_t time) { return time & -time; }
 
-static uint32_t marks_up_to(const pk_table *tree, uint64_t time) {
+static uint32_t marks_up_to(const pk_mapped_array *tree, uint64_t time) {
     uint32_t marks = 0;
     for (; time; time -= lowest_bit(time))
         marks += tree->cells[time];
     return marks;
 }
 
-static void add_mark(pk_table *tree, uint64_t time, uint32_t change) {
+static void add_mark(pk_mapped_array *tree, uint64_t time, uint32_t change) {
     for (; time < tree->size; time += lowest_bit(time))
         tree->cells[time] += change;
 }
 
 /* Packs the latest uses into times 1..lines_seen, in their order. */
 static bool renumber(pk_reuse *history) {
-    const uint64_t seen = history->lines_seen, size = TIMES_PER_LINE * seen + SMALLEST_TABLE;
+    const uint64_t seen = history->lines_seen, size = TIMES_PER_LINE * seen + SMALLEST_ARRAY;
     for (uint64_t line = 0; line < history->last_use.size; line++)
         if (history->last_use.cells[line])
             history->last_use.cells[line] = marks_up_to(&history->latest, history->last_use.cells[line]);
@@ -51,7 +51,7 @@ static bool renumber(pk_reuse *history) {
 }
 
 bool pk_reuse_record(pk_reuse *history, uint64_t line, uint64_t *distance) {
-    if (line >= history->last_use.size && !grow(&history->last_use, line + line / 4 + SMALLEST_TABLE))
+    if (line >= history->last_use.size && !grow(&history->last_use, line + line / 4 + SMALLEST_ARRAY))
         return false;
     if (history->now + 1 >= history->latest.size && !renumber(history))
         return false;
@@ -68,9 +68,9 @@ bool pk_reuse_record(pk_reuse *history, uint64_t line, uint64_t *distance) {
     return true;
 }
 
-static void unmap(pk_table *table) {
-    if (table->cells)
-        munmap(table->cells, table->size * sizeof *table->cells);
+static void unmap(pk_mapped_array *array) {
+    if (array->cells)
+        munmap(array->cells, array->size * sizeof *array->cells);
 }
 
 void pk_reuse_close(pk_reuse *history) {

@@ -11,16 +11,16 @@
 typedef struct {
     uint32_t *cells;
     uint64_t size;
-} pk_table;
+} pk_mapped_array;
 
 /* All zeros is an empty history. Times count from 1. */
 typedef struct {
-    pk_table last_use; /* per line: the time of its latest use, or 0 */
-    pk_table latest;   /* a Fenwick tree over times: 1 where a line was used for the last time so far */
+    pk_mapped_array last_use; /* This holds the time of each line's latest use, or 0. */
+    pk_mapped_array latest;   /* This Fenwick tree holds 1 at each time that is some line's latest use. */
     uint64_t now, lines_seen;
 } pk_reuse;
 
-/* Records a use of `line`. False when memory ran out. Memory grows with the highest line number. */
+/* Records a use of `line`. Returns false if there is no memory. Memory grows with the highest line. */
 bool pk_reuse_record(pk_reuse *history, uint64_t line, uint64_t *distance);
 void pk_reuse_close(pk_reuse *history);
 

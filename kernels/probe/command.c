@@ -14,11 +14,12 @@ typedef struct {
     const int *streams;
     pid_t parent;
     sigset_t mask;
-    volatile int64_t start_ns; /* the child writes these two into the memory that vfork shares */
+    volatile int64_t start_ns; /* The child writes these two into the memory that vfork shares. */
     volatile int error;
 } launch;
 
-/* No handler may run in memory shared with the parent; Python also ignores two signals for itself. */
+/* No handler may run in the child, which shares the parent's memory. Python ignores SIGPIPE and SIGXFSZ,
+ * and the program should not inherit that. */
 static void restore_default_signals(void) {
     for (int number = 1; number < NSIG; number++) {
         struct sigaction action;
@@ -29,7 +30,7 @@ static void restore_default_signals(void) {
 }
 
 static bool redirect(const int streams[3]) {
-    int copies[3]; /* A source may itself be 0, 1 or 2, when the parent runs with one closed. */
+    int copies[3]; /* Streams are copied first, because one may be 0, 1 or 2 if the parent closed that. */
     for (int fd = 0; fd < 3; fd++)
         if ((copies[fd] = fcntl(streams[fd], F_DUPFD_CLOEXEC, 3)) < 0)
             return false;
@@ -39,7 +40,7 @@ static bool redirect(const int streams[3]) {
     return true;
 }
 
-__attribute__((noinline, noreturn)) static void become_program(launch *job) {
+__attribute__((noinline, noreturn)) static void exec_program(launch *job) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     restore_default_signals();
     if (getppid() == job->parent && redirect(job->streams)) {
@@ -51,11 +52,11 @@ __attribute__((noinline, noreturn)) static void become_program(launch *job) {
     _exit(127);
 }
 
-/* Not fork: the exec would then tear down a copy of the worker's memory inside the timed stretch. */
+/* With fork, the exec would have to free a copy of the worker's memory, and that would be timed. */
 __attribute__((noinline)) static pid_t spawn(launch *job) {
     pid_t child = vfork();
     if (child == 0)
-        become_program(job);
+        exec_program(job);
     return child;
 }
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-/* Nine lines apart: beyond adjacent-line prefetch, and odd, so that links spread over all sets. */
+/* Links lie nine lines apart. That defeats adjacent-line prefetch, and an odd step uses all cache sets. */
 enum { LINE_BYTES = 64, LINK_BYTES = 9 * LINE_BYTES };
 
 struct pk_link {

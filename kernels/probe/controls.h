@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-/* Whether the loop's instructions are known, and the chase can empty the caches, on this CPU. */
+/* This is 1 on CPUs where the loop's instructions are known and the chase can empty the caches. */
 #if defined(__x86_64__) || defined(__aarch64__)
 #define PK_CONTROLS_EXACT 1
 #else
@@ -15,7 +15,7 @@ enum { PK_LOOP_INSTRUCTIONS_PER_TURN = 2, PK_CHASE_STEPS = 4096 };
 
 void pk_known_loop(uint64_t turns);
 
-/* A ring of PK_CHASE_STEPS cache lines in random order, or NULL. Release it with free(). */
+/* Returns a ring of PK_CHASE_STEPS cache lines in random order, or NULL. Release it with free(). */
 typedef struct pk_link pk_link;
 pk_link *pk_chase_new(void);
 /* Flushes the ring and walks it once, so that each step misses every cache, however large. */

@@ -10,8 +10,8 @@
 enum { TEARDOWN_RETRIES = 1000, TEARDOWN_PAUSE_US = 100 };
 
 static int open_event(const pk_event *event, int leader, pk_scope scope) {
-    /* Neither `pinned` nor `exclusive`: one starves other groups, the other never runs beside the
-     * NMI watchdog. The leader starts disabled so that all members start together. */
+    /* The group is not `pinned`, which would keep other groups off the PMU, nor `exclusive`, which never runs
+     * beside the NMI watchdog. The leader starts disabled so that all members start together. */
     struct perf_event_attr attr = {
         .size = sizeof attr,
         .type = event->type,
@@ -29,7 +29,7 @@ static int open_event(const pk_event *event, int leader, pk_scope scope) {
     return (int)syscall(SYS_perf_event_open, &attr, 0L, -1L, (long)leader, PERF_FLAG_FD_CLOEXEC);
 }
 
-static int abandon(pk_group *group) {
+static int close_after_error(pk_group *group) {
     int error = errno;
     pk_group_close(group);
     return error;
@@ -42,11 +42,11 @@ int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope sc
     for (int i = 0; i < size; i++) {
         int fd = open_event(&events[i], i ? group->fds[0] : -1, scope);
         if (fd < 0)
-            return abandon(group);
+            return close_after_error(group);
         group->fds[group->size++] = fd;
     }
     if (size && scope != PK_FROM_EXEC && ioctl(group->fds[0], PERF_EVENT_IOC_ENABLE, 0) < 0)
-        return abandon(group);
+        return close_after_error(group);
     return 0;
 }
 
@@ -57,7 +57,7 @@ int pk_group_read(const pk_group *group, pk_counts *counts) {
     }
     size_t wanted = offsetof(pk_counts, values) + (size_t)group->size * sizeof counts->values[0];
     ssize_t got = read(group->fds[0], counts, wanted);
-    /* ECHILD: a thread is exiting, and its inherited copy of the group is half torn down. */
+    /* ECHILD means that a thread is exiting, and its inherited copy of the group is only partly removed. */
     for (int retry = 0; got < 0 && errno == ECHILD && retry < TEARDOWN_RETRIES; retry++) {
         usleep(TEARDOWN_PAUSE_US);
         got = read(group->fds[0], counts, wanted);

@@ -10,21 +10,21 @@ enum { PK_GROUP_MAX = 24 };
 typedef struct {
     uint32_t type;
     uint64_t config, config1, config2;
-    bool user, kernel; /* the privilege levels to count */
+    bool user, kernel; /* These privilege levels are counted. */
 } pk_event;
 
 typedef enum {
-    PK_THREAD,      /* the calling thread */
-    PK_DESCENDANTS, /* and the threads and processes that it starts from now on */
-    PK_FROM_EXEC,   /* only the programs that it starts, each from its exec */
+    PK_THREAD,      /* Only the calling thread is counted. */
+    PK_DESCENDANTS, /* The threads and processes that it starts from now on are counted too. */
+    PK_FROM_EXEC,   /* Only the programs that it starts are counted, each from its exec. */
 } pk_scope;
 
 typedef struct {
     int size;
-    int fds[PK_GROUP_MAX]; /* the leader first */
+    int fds[PK_GROUP_MAX]; /* The leader comes first. */
 } pk_group;
 
-/* The kernel's read format for a group with both times. */
+/* This matches what the kernel returns when a group is read with both of its times. */
 typedef struct {
     uint64_t size, enabled_ns, running_ns;
     uint64_t values[PK_GROUP_MAX];
@@ -35,7 +35,7 @@ int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope sc
 int pk_group_read(const pk_group *group, pk_counts *counts);
 void pk_group_close(pk_group *group);
 
-/* Counters run on and are never reset: a reset clears the values but not the two times. */
+/* Counts are taken as differences, because a reset would clear the values but not the two times. */
 void pk_counts_subtract(pk_counts *end, const pk_counts *start);
 
 #endif

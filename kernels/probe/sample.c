@@ -45,11 +45,11 @@ pk_usage pk_usage_of(pk_scope scope) {
     if (scope == PK_THREAD)
         return usage_of(RUSAGE_THREAD);
     pk_usage children = usage_of(RUSAGE_CHILDREN), own = usage_of(RUSAGE_SELF);
-    own.cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID); /* finer than getrusage's microseconds */
+    own.cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID); /* This is finer than getrusage's microseconds. */
     return combine(own, +1, children);
 }
 
-/* The clock is innermost and the counters next, so neither sees the cost of what is outside it. */
+/* The clock is read closest to the work and the counters next, so neither includes the slower reads. */
 int pk_sample_begin(pk_sample *sample, const pk_group *group) {
     sample->usage = pk_usage_of(PK_DESCENDANTS);
     int error = pk_group_read(group, &sample->counts);

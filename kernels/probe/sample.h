@@ -6,21 +6,21 @@
 
 #include "probe/group.h"
 
-/* From getrusage, since the switch event reads 0 unless the kernel is counted too. */
+/* These come from getrusage, since the switch event reads 0 unless the kernel is counted too. */
 typedef struct {
     int64_t cpu_ns, page_faults, voluntary_switches, involuntary_switches;
 } pk_usage;
 
 typedef struct {
     int64_t start_ns, end_ns; /* CLOCK_MONOTONIC */
-    int cpu;                  /* where the caller was at the end */
+    int cpu;                  /* The caller was on this CPU at the end. */
     pk_usage usage;
     pk_counts counts;
 } pk_sample;
 
 int64_t pk_now_ns(void);
 pk_usage pk_usage_from(const struct rusage *usage);
-/* So far: the calling thread's for PK_THREAD, else the process's with its reaped children's. */
+/* Returns the usage so far of the thread (PK_THREAD), or else of the process and its reaped children. */
 pk_usage pk_usage_of(pk_scope scope);
 
 /* These return 0 or an errno. After the end, `sample` holds differences. */

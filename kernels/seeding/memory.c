@@ -4,8 +4,8 @@
 
 enum { CACHE_LINE = 64 };
 
-/* Aligned by hand: glibc seldom reuses a freed aligned_alloc block for the same request, and the page
-   faults of fresh memory would be timed as part of every run. The last pad byte holds the pad's size. */
+/* Blocks are aligned by hand because glibc seldom reuses a freed aligned_alloc block, so every run would be
+   timed with the page faults of fresh memory. The last byte of the padding holds the padding's size. */
 void *pk_alloc(int64_t count, size_t item_bytes) {
     size_t bytes;
     if (__builtin_mul_overflow(count, item_bytes, &bytes) || bytes > PTRDIFF_MAX - CACHE_LINE)

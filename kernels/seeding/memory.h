@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* count uninitialised items, starting on a cache line; NULL if there is no room. */
+/* Returns `count` uninitialised items that start on a cache line, or NULL if there is no memory. */
 void *pk_alloc(int64_t count, size_t item_bytes);
 void pk_free(void *memory);
 

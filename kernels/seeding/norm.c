@@ -9,17 +9,18 @@
 
 enum { LOWER, UPPER, PARTITIONS };
 
-/* The norms that a new centre must have to take any point of a partition. */
+/* A new centre can take points from a partition only if its norm lies in this range. */
 typedef struct {
     double low, high;
-} shell;
+} norm_range;
 
 typedef struct {
     double *norms;
-    shell *shells;
+    norm_range *ranges;
 } norm_state;
 
-static shell shell_of(const pk_clusters *clusters, const pk_partition *partition, const double *norms) {
+static norm_range norm_range_of(const pk_clusters *clusters, const pk_partition *partition,
+                                const double *norms) {
     double low = INFINITY, high = 0;
     for (int64_t at = 0; at < partition->count; at++) {
         int64_t i = partition->members[at];
@@ -27,9 +28,9 @@ static shell shell_of(const pk_clusters *clusters, const pk_partition *partition
         low = norms[i] - distance < low ? norms[i] - distance : low;
         high = norms[i] + distance > high ? norms[i] + distance : high;
     }
-    /* A norm errs in proportion to itself, which far from the reference point dwarfs the distances. */
+    /* A norm's error grows with the norm, so far from the reference point it can exceed the distances. */
     double slack = 2 * clusters->rounding * high;
-    return (shell){low - slack, high + slack};
+    return (norm_range){low - slack, high + slack};
 }
 
 typedef struct {
@@ -65,20 +66,20 @@ static bool fill_partitions(pk_clusters *clusters, pk_partition *partitions, con
 static bool add_cluster(pk_clusters *clusters, void *opaque) {
     norm_state *state = opaque;
     pk_partition *partitions = clusters->partitions;
-    shell *shells = state->shells;
+    norm_range *ranges = state->ranges;
     int64_t newest = pk_newest(clusters), older_partitions = newest * PARTITIONS;
     double centre_norm = state->norms[clusters->run->picks[newest]];
     for (int64_t p = 0; (p = pk_next_in_reach(clusters, p)) < older_partitions; p++) {
-        if (centre_norm < shells[p].low || centre_norm > shells[p].high)
+        if (centre_norm < ranges[p].low || centre_norm > ranges[p].high)
             continue;
         filter by_norm = {state->norms, centre_norm, clusters->reach[p / PARTITIONS]};
         if (pk_visit(clusters, &partitions[p], may_move, &by_norm))
-            shells[p] = shell_of(clusters, &partitions[p], state->norms);
+            ranges[p] = norm_range_of(clusters, &partitions[p], state->norms);
     }
     if (!fill_partitions(clusters, partitions + older_partitions, state->norms, centre_norm))
         return false;
     for (int64_t p = older_partitions; p < older_partitions + PARTITIONS; p++)
-        shells[p] = shell_of(clusters, &partitions[p], state->norms);
+        ranges[p] = norm_range_of(clusters, &partitions[p], state->norms);
     return true;
 }
 
@@ -93,15 +94,15 @@ static pk_status seed(pk_run *run, norm_state *state, const double *reference) {
 pk_status pk_seed_norm(pk_run *run) {
     const pk_problem *problem = run->problem;
     norm_state state = {pk_alloc(problem->points.n, sizeof(double)),
-                        pk_alloc(problem->k * PARTITIONS, sizeof(shell))};
+                        pk_alloc(problem->k * PARTITIONS, sizeof(norm_range))};
     double *origin = pk_alloc(problem->points.d, sizeof *origin);
     pk_status status = PK_NO_MEMORY;
-    if (state.norms && state.shells && origin) {
+    if (state.norms && state.ranges && origin) {
         memset(origin, 0, problem->points.d * sizeof *origin);
         status = seed(run, &state, problem->reference ? problem->reference : origin);
     }
     pk_free(state.norms);
-    pk_free(state.shells);
+    pk_free(state.ranges);
     pk_free(origin);
     return status;
 }

@@ -1,4 +1,4 @@
-/* A non-negative double kept in 32 bits: its full exponent range, 20 bits of its mantissa, and its order. */
+/* Packs a non-negative double into 32 bits, keeping its exponent, 20 bits of its mantissa, and its order. */
 #ifndef PK_PACKED_H
 #define PK_PACKED_H
 

@@ -21,7 +21,7 @@ static inline pk_random pk_random_from(uint64_t seed) {
     return (pk_random){pk_random_bits(&hasher)};
 }
 
-/* Uniform in [0, 1). Its product with a normal number stays below that number. */
+/* Returns a uniform number in [0, 1). Its product with a normal double never rounds up to that double. */
 static inline double pk_uniform(pk_random *random) {
     return (double)(int64_t)(pk_random_bits(random) >> 11) * 0x1p-53;
 }

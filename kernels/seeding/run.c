@@ -2,12 +2,13 @@
 
 #include <string.h>
 
-/* Long enough for the vector sum to pay, short enough that the scalar walk of the last one does not count. */
+/* The scan skips this many values at a time. That is enough for a vector sum to pay, and few enough that
+   searching the last ones singly costs little. */
 enum { ROULETTE_STRIDE = 256 };
 
 int64_t pk_roulette(pk_run *run, const double *values, const double *factors, double total) {
     int64_t n = run->problem->points.n;
-    for (;;) { /* Rounding can carry a target past the last weight: draw again. */
+    for (;;) { /* Rounding can carry a target past the last weight, and then it is drawn again. */
         double target = pk_uniform(&run->random) * total;
         int64_t i = 0;
         for (; n - i > ROULETTE_STRIDE; i += ROULETTE_STRIDE) {

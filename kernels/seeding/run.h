@@ -6,8 +6,8 @@
 #include "problem.h"
 #include "random.h"
 
-/* Sums of squared distances must stay between these. Above, four times a distance may overflow. Below,
-   squares that underflowed (under 2^-1022) could hold a share of the sum that is worth drawing. */
+/* Sums of squared distances must stay between these limits. Above them, four times a distance may overflow.
+   Below them, squares that underflowed (under 2^-1022) could be a noticeable share of the sum. */
 #define PK_LARGEST_SUM 0x1p1000
 #define PK_SMALLEST_SUM 0x1p-900
 
@@ -25,7 +25,7 @@ typedef struct pk_run {
 /* Draws i with probability values[i] * factors[i] / total by a linear scan. factors may be NULL. */
 int64_t pk_roulette(pk_run *run, const double *values, const double *factors, double total);
 
-/* Fills out with every point's squared distance to `from`. False if they are out of range. */
+/* Fills out with every point's squared distance to `from`. Returns false if they are out of range. */
 bool pk_measure_all(pk_run *run, const double *from, double *out);
 
 /* Hands the weights to a caller that asked for them. */
@@ -40,7 +40,7 @@ static inline const double *pk_point(const pk_run *run, int64_t i) {
     return (const double *)run->problem->points.data + i * run->problem->points.d;
 }
 
-/* The first position whose cumulative sum exceeds target, which must be below the last sum. */
+/* Finds the first position whose cumulative sum exceeds target, which must be below the last sum. */
 static inline int64_t pk_search(const double *cumulative, int64_t count, double target, int64_t *examined) {
     int64_t low = 0, steps = 1;
     for (; count > 1; steps++) {

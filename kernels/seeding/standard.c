@@ -1,4 +1,4 @@
-/* The paper's Algorithm 1: every point meets every centre, and a linear roulette draws the next. */
+/* The paper's Algorithm 1 measures every point against every centre, and draws the next by a linear scan. */
 #include "memory.h"
 #include "run.h"
 

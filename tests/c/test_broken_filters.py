@@ -12,7 +12,11 @@ pytestmark = pytest.mark.slow
 BREAKS = {
     "filter-1": ("cluster_seeding.c", "partitions[p].radius <= reach", "0.9 * partitions[p].radius <= reach"),
     "filter-2": ("tie.c", "weights[point] > *(", "weights[point] > 1.05 * *("),
-    "partition-bounds": ("norm.c", "(shell){low - slack, high + slack}", "(shell){low - slack, 0.99 * high}"),
+    "partition-bounds": (
+        "norm.c",
+        "(norm_range){low - slack, high + slack}",
+        "(norm_range){low - slack, 0.99 * high}",
+    ),
     "point-bound": ("norm.c", "fabs(gap) < weight", "fabs(gap) < 0.95 * weight"),
     "skipped-pairs": ("centre_pairs.c", "(apart - to_parent)", "(apart - 0.9 * to_parent)"),
     "cancellation-guard": ("dot_form.c", "norms * (1 - clusters->rounding)", "norms"),

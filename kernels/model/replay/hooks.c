@@ -11,7 +11,7 @@
 enum { PAGE = 4096, STACK_BYTES = 1 << 20, LIBC_VECTOR_BYTES = 32 };
 
 pk_hierarchy pk_traced_caches;
-static bool in_kernel; /* False also inside the simulator, which may itself copy memory. */
+static bool in_kernel; /* This is false inside the simulator, which may itself copy memory. */
 
 /* The system places the program, its heap and its stack at random. So the kernels get a stack inside the
  * program and only one heap, and lines are numbered as if that heap followed the program. */
@@ -38,7 +38,7 @@ void pk_trace(void (*work)(void)) {
     in_kernel = false;
 }
 
-static __attribute__((noinline)) void touch(uintptr_t address, uintptr_t size, bool is_load) {
+static __attribute__((noinline)) void simulate_access(uintptr_t address, uintptr_t size, bool is_load) {
     if (!in_kernel) /* The set-up calls instrumented code too. */
         return;
     const uintptr_t program = (uintptr_t)__executable_start, shift = pk_traced_caches.geometry.line_shift;
@@ -57,34 +57,34 @@ static __attribute__((noinline)) void touch(uintptr_t address, uintptr_t size, b
 }
 
 /* Most accesses lie wholly outside the sampled sets, and end here. */
-static inline void see(uintptr_t address, uintptr_t size, bool is_load) {
+static inline void record_access(uintptr_t address, uintptr_t size, bool is_load) {
     const uint64_t shift = pk_traced_caches.geometry.line_shift;
     const uint64_t first = address >> shift, last = (address + size - 1) >> shift;
     pk_traced_caches.counts.loads += is_load;
     const uint64_t sampled = pk_traced_caches.geometry.sampled;
     if (((sampled >> (first & 63) | sampled >> (last & 63)) & 1) || last - first > 1)
-        touch(address, size, is_load);
+        simulate_access(address, size, is_load);
 }
 
 #define HOOKS(size)                                                                                          \
-    void __asan_load##size##_noabort(uintptr_t address) { see(address, size, true); }                        \
-    void __asan_store##size##_noabort(uintptr_t address) { see(address, size, false); }
+    void __asan_load##size##_noabort(uintptr_t address) { record_access(address, size, true); }              \
+    void __asan_store##size##_noabort(uintptr_t address) { record_access(address, size, false); }
 HOOKS(1)
 HOOKS(2)
 HOOKS(4)
 HOOKS(8)
 HOOKS(16)
-void __asan_loadN_noabort(uintptr_t address, uintptr_t size) { see(address, size, true); }
-void __asan_storeN_noabort(uintptr_t address, uintptr_t size) { see(address, size, false); }
+void __asan_loadN_noabort(uintptr_t address, uintptr_t size) { record_access(address, size, true); }
+void __asan_storeN_noabort(uintptr_t address, uintptr_t size) { record_access(address, size, false); }
 void __asan_handle_no_return(void) {}
 
 /* libc is not instrumented, so the linker sends its block moves here first. */
-static void see_block(void *to, const void *from, size_t size) {
+static void record_block(void *to, const void *from, size_t size) {
     for (size_t at = 0; in_kernel && at < size; at += LIBC_VECTOR_BYTES) {
         const size_t step = size - at < LIBC_VECTOR_BYTES ? size - at : LIBC_VECTOR_BYTES;
         if (from)
-            see((uintptr_t)from + at, step, true);
-        see((uintptr_t)to + at, step, false);
+            record_access((uintptr_t)from + at, step, true);
+        record_access((uintptr_t)to + at, step, false);
     }
 }
 
@@ -92,13 +92,13 @@ void *__real_memmove(void *to, const void *from, size_t size);
 void *__real_memset(void *to, int byte, size_t size);
 
 void *__wrap_memmove(void *to, const void *from, size_t size) {
-    see_block(to, from, size);
+    record_block(to, from, size);
     return __real_memmove(to, from, size);
 }
 
 void *__wrap_memcpy(void *to, const void *from, size_t size) { return __wrap_memmove(to, from, size); }
 
 void *__wrap_memset(void *to, int byte, size_t size) {
-    see_block(to, NULL, size);
+    record_block(to, NULL, size);
     return __real_memset(to, byte, size);
 }

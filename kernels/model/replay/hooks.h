@@ -1,4 +1,4 @@
-/* Where the accesses of the instrumented kernels arrive. */
+/* Passes the memory accesses of the instrumented kernels to the cache simulator. */
 #ifndef PK_HOOKS_H
 #define PK_HOOKS_H
 

@@ -11,7 +11,7 @@ void pk_replay_fail(const char *reason) {
     exit(1);
 }
 
-/* By malloc, like the numpy arrays of a timed run, which do not start on a cache line either. */
+/* Plain malloc matches the numpy arrays of a timed run, which do not start on a cache line either. */
 static void *allocate(int64_t count, size_t item_bytes) {
     void *memory = malloc((size_t)count * item_bytes);
     if (!memory)

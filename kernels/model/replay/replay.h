@@ -1,4 +1,4 @@
-/* The replay programs run one seeding problem in a process of their own, for something to watch.
+/* The replay programs run one seeding problem in a process of their own, where it can be traced or counted.
  * Standard input holds the problem: see replay_input() in perfkit/_bridge/model.pxi. */
 #ifndef PK_REPLAY_H
 #define PK_REPLAY_H
@@ -9,7 +9,8 @@ typedef struct {
     pk_problem problem;
     int64_t *picks;
     pk_work work;
-    const char *checkpoints; /* those yet to report: rising numbers of centres, with commas between */
+    const char
+        *checkpoints; /* These numbers of centres are yet to be reported, rising and comma-separated. */
     int64_t next_checkpoint;
     void (*report)(void);
 } pk_replay;

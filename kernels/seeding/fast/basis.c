@@ -1,4 +1,5 @@
-/* Subspace iteration, started from the first centres: D^2 sampling spreads those along the main axes. */
+/* The axes are found by subspace iteration. It starts from the first centres, because D^2 sampling spreads
+   those along the main axes. */
 #include "basis.h"
 
 #include <string.h>
@@ -7,23 +8,23 @@
 
 enum { ITERATIONS = 1 };
 
-/* An axis that keeps less of its squared length than this, once the earlier ones are taken out, is rounding.
- */
+/* If an axis keeps less than this share of its squared length once the earlier axes are subtracted, what is
+   left is only rounding error. */
 #define NEGLIGIBLE 0x1p-60
 
 typedef struct {
     const pk_ops *ops;
     int64_t d, count;
-    float *sample; /* count x d, less their mean */
-    double *axes;  /* PK_PROJECTED x d */
+    float *rows;  /* These are `count` centres of d coordinates, with their mean subtracted. */
+    double *axes; /* These are PK_PROJECTED rows of d coordinates. */
     float *basis;
 } fit;
 
-static void take_sample(fit *f, pk_centres *centres) {
+static void load_centres(fit *f, pk_centres *centres) {
     const pk_run *run = centres->run;
     double *restrict mean = memset(f->axes, 0, f->d * sizeof *mean);
     for (int64_t j = 0; j < f->count; j++) {
-        float *row = f->sample + j * f->d;
+        float *row = f->rows + j * f->d;
         f->ops->frame_row(&run->problem->points, run->picks[j], &centres->frame, centres->exact, row);
         for (int64_t at = 0; at < f->d; at++)
             mean[at] += row[at];
@@ -32,10 +33,10 @@ static void take_sample(fit *f, pk_centres *centres) {
         mean[at] /= (double)f->count;
     for (int64_t j = 0; j < f->count; j++)
         for (int64_t at = 0; at < f->d; at++)
-            f->sample[j * f->d + at] -= (float)mean[at];
+            f->rows[j * f->d + at] -= (float)mean[at];
 }
 
-/* Gram-Schmidt, twice over, which leaves the axes orthogonal to within the rounding of doubles. */
+/* Gram-Schmidt runs twice, which makes the axes orthogonal to within the rounding of doubles. */
 static void orthonormalise(fit *f) {
     int64_t d = f->d;
     for (int a = 0; a < PK_PROJECTED; a++) {
@@ -54,11 +55,11 @@ static void orthonormalise(fit *f) {
     }
 }
 
-/* axes = (the sample's covariance) x basis. */
+/* Sets the axes to the rows' covariance times the basis. */
 static void multiply(fit *f) {
     memset(f->axes, 0, PK_PROJECTED * f->d * sizeof *f->axes);
     for (int64_t j = 0; j < f->count; j++) {
-        const float *row = f->sample + j * f->d;
+        const float *row = f->rows + j * f->d;
         float along[PK_PROJECTED];
         f->ops->project(row, f->d, f->basis, along);
         for (int a = 0; a < PK_PROJECTED; a++)
@@ -69,23 +70,23 @@ static void multiply(fit *f) {
 
 float *pk_fit_basis(pk_centres *centres) {
     int64_t d = centres->run->problem->points.d;
-    int64_t count = centres->count < PK_BASIS_SAMPLE ? centres->count : PK_BASIS_SAMPLE;
+    int64_t count = centres->count < PK_BASIS_CENTRES ? centres->count : PK_BASIS_CENTRES;
     fit f = {.ops = centres->run->ops,
              .d = d,
              .count = count,
-             .sample = pk_alloc(count, d * sizeof(float)),
+             .rows = pk_alloc(count, d * sizeof(float)),
              .axes = pk_alloc(PK_PROJECTED, d * sizeof(double))};
-    if (f.sample && f.axes && (f.basis = pk_alloc(d, PK_PROJECTED * sizeof(float)))) {
-        take_sample(&f, centres);
+    if (f.rows && f.axes && (f.basis = pk_alloc(d, PK_PROJECTED * sizeof(float)))) {
+        load_centres(&f, centres);
         for (int64_t at = 0; at < PK_PROJECTED * d; at++)
-            f.axes[at] = at < count * d ? f.sample[at] : 0;
+            f.axes[at] = at < count * d ? f.rows[at] : 0;
         orthonormalise(&f);
         for (int iteration = 0; iteration < ITERATIONS; iteration++) {
             multiply(&f);
             orthonormalise(&f);
         }
     }
-    pk_free(f.sample);
+    pk_free(f.rows);
     pk_free(f.axes);
     return f.basis;
 }

@@ -5,9 +5,9 @@
 
 #include "../memory.h"
 
-/* A search goes on to the end of a stretch of tiles even after a hit: the better bound saves later
-   proposals, and a stretch of this many columns costs about as much as one proposal does. */
-enum { STRETCH_COLUMNS = 64, MOST_TILES = 32, FEWEST_TILES = 4 };
+/* A search finishes its chunk of tiles even after it finds a nearer centre, because a better bound saves
+   later proposals. A chunk of this many columns costs about as much as one proposal. */
+enum { CHUNK_COLUMNS = 64, MOST_TILES = 32, FEWEST_TILES = 4 };
 
 /* Squared distances in the frame stay near 2^100 and below, well inside a float's range. */
 enum { FRAME_EXPONENT = 50 };
@@ -24,7 +24,7 @@ bool pk_open_centres(pk_centres *centres, pk_run *run, const double *origin, dou
         .exact = pk_alloc(d, sizeof(double)),
         .framed = pk_alloc(d, sizeof(float)),
     };
-    return centres->exact && centres->framed && pk_restore_centres(centres, NULL);
+    return centres->exact && centres->framed && pk_rebuild_tiles(centres, NULL);
 }
 
 void pk_close_centres(pk_centres *centres) {
@@ -33,17 +33,16 @@ void pk_close_centres(pk_centres *centres) {
     pk_free(centres->framed);
 }
 
-bool pk_restore_centres(pk_centres *centres, const float *basis) {
+bool pk_rebuild_tiles(pk_centres *centres, const float *basis) {
     const pk_run *run = centres->run;
     int64_t d = run->problem->points.d;
-    /* Each projected coordinate is a float sum of d rounded products, so it errs by (d + 3) roundings of |x|.
-     */
+    /* A projected coordinate is a float sum of d products, so its error is d + 3 roundings of |x|. */
     double projection_error = sqrt(PK_PROJECTED) * (double)(d + 3) * PK_FLOAT_ROUNDING;
     centres->basis = basis;
     centres->width = basis ? PK_PROJECTED : d;
     centres->margin = basis ? pk_margin_for(projection_error, PK_PROJECTED) : centres->framed_margin;
-    int64_t stretch = STRETCH_COLUMNS / centres->width;
-    centres->stretch = stretch > MOST_TILES ? MOST_TILES : stretch < FEWEST_TILES ? FEWEST_TILES : stretch;
+    int64_t chunk = CHUNK_COLUMNS / centres->width;
+    centres->chunk = chunk > MOST_TILES ? MOST_TILES : chunk < FEWEST_TILES ? FEWEST_TILES : chunk;
     centres->count = 0;
     pk_free(centres->tiles);
     centres->tiles =
@@ -51,13 +50,13 @@ bool pk_restore_centres(pk_centres *centres, const float *basis) {
     if (!centres->tiles)
         return false;
     for (int64_t j = 0; j < run->work->centres; j++) {
-        pk_take_point(centres, run->picks[j]);
+        pk_set_candidate(centres, run->picks[j]);
         pk_add_centre(centres);
     }
     return true;
 }
 
-void pk_take_point(pk_centres *centres, int64_t point) {
+void pk_set_candidate(pk_centres *centres, int64_t point) {
     const pk_run *run = centres->run;
     const pk_rows *points = &run->problem->points;
     centres->norm = run->ops->frame_row(points, point, &centres->frame, centres->exact, centres->framed);
@@ -83,7 +82,7 @@ void pk_add_centre(pk_centres *centres) {
     centres->count++;
 }
 
-/* A bound may be two margins above the truth: true to float, and float to bound. */
+/* The margin applies twice: from the true distance to the float one, and from that to the bound. */
 bool pk_bound_clears(const pk_centres *centres, double bound, double threshold) {
     double in_floats = pk_at_most(centres->framed_margin, threshold * centres->into_frame, centres->norm);
     return pk_at_most(centres->framed_margin, in_floats, centres->norm) <= bound * centres->into_frame;
@@ -104,10 +103,10 @@ static double confirm(pk_centres *centres, int64_t j) {
     return distance;
 }
 
-/* The least of `best` and the true distances of a screened stretch. The likeliest centre goes first,
-   as each find shrinks the limit for the rest. */
-static double confirm_stretch(pk_centres *centres, int64_t first, const float *screened, int64_t count,
-                              float least, double best) {
+/* Returns the least of `best` and the true distances in a screened chunk. The likeliest centre is measured
+   first, because each nearer centre lowers the limit for the rest. */
+static double confirm_chunk(pk_centres *centres, int64_t first, const float *screened, int64_t count,
+                            float least, double best) {
     const pk_ops *ops = centres->run->ops;
     int32_t positions[MOST_TILES * PK_TILE];
     ops->within(screened, count, least, positions);
@@ -127,15 +126,15 @@ static double confirm_stretch(pk_centres *centres, int64_t first, const float *s
     return best;
 }
 
-pk_verdict pk_find_nearer(pk_centres *centres, int64_t first, double threshold) {
+pk_search_result pk_find_nearer(pk_centres *centres, int64_t first, double threshold) {
     int64_t width = centres->width, tile_count = (centres->count + PK_TILE - 1) / PK_TILE;
-    int64_t stretch = centres->stretch;
+    int64_t chunk = centres->chunk;
     float limit = limit_for(centres, threshold);
     _Alignas(64) float screened[MOST_TILES * PK_TILE];
 
     for (int64_t tile = first < centres->count ? first / PK_TILE : tile_count; tile < tile_count;
-         tile += stretch) {
-        int64_t tiles = tile_count - tile < stretch ? tile_count - tile : stretch;
+         tile += chunk) {
+        int64_t tiles = tile_count - tile < chunk ? tile_count - tile : chunk;
         int64_t start = tile * PK_TILE, lanes = tiles * PK_TILE;
         int64_t seen = start + lanes < centres->count ? start + lanes : centres->count;
         float least = centres->run->ops->screen(centres->tiles + start * width, seen - start, width,
@@ -146,9 +145,9 @@ pk_verdict pk_find_nearer(pk_centres *centres, int64_t first, double threshold) 
             continue;
         double bound = pk_at_most(centres->margin, least, centres->norm) * centres->out_of_frame;
         if (centres->basis || bound >= threshold)
-            bound = confirm_stretch(centres, start, screened, lanes, least, threshold);
+            bound = confirm_chunk(centres, start, screened, lanes, least, threshold);
         if (bound < threshold)
-            return (pk_verdict){true, bound, seen};
+            return (pk_search_result){true, bound, seen};
     }
-    return (pk_verdict){0};
+    return (pk_search_result){0};
 }

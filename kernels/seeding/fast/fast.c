@@ -1,4 +1,4 @@
-/* Exact k-means++ by rejection: docs/fast.md has the argument.
+/* Exact k-means++ by rejection sampling. docs/fast.md proves that it is exact.
 
    Propose a point by its stale bound b, draw a threshold in (0, b], and accept the point if no centre is
    nearer than that. Its chance is b * (D^2 / b) = D^2, whatever b is. A rejection lowers b. */
@@ -16,17 +16,17 @@ typedef struct {
     pk_bounds bounds;
     pk_centres centres;
     pk_strategy strategy;
-    double *origin; /* the first centre */
+    double *origin; /* This is the first centre. */
     float *basis;
 
-    /* A point's bound takes in the first `swept` centres, and the first seen[point] << seen_shift. One byte
-       keeps the state smaller than any input; rounding down only repeats a little of a search. */
+    /* A point's bound accounts for the first `swept` centres, and for the first seen[point] << seen_shift.
+       One byte per point keeps this smaller than any input. Rounding down only repeats part of a search. */
     int64_t swept;
     int seen_shift;
     uint8_t *seen;
 } fast_run;
 
-/* The only pass that most runs make. NaN and infinity show in its sum, so it validates as well. */
+/* Most runs read all the points only here. NaN and infinity show in the sum, so this also checks them. */
 static pk_status first_pass(fast_run *f) {
     pk_run *run = f->run;
     const pk_rows *points = &run->problem->points;
@@ -45,18 +45,18 @@ static pk_status first_pass(fast_run *f) {
     run->work->distances += points->n;
     if (!(sum <= PK_LARGEST_SUM))
         return PK_OUT_OF_RANGE;
-    pk_sum_up(&f->bounds);
+    pk_rebuild_cumulative(&f->bounds);
     memset(f->seen, 0, points->n);
     return pk_open_centres(&f->centres, run, f->origin, sum) ? PK_OK : PK_NO_MEMORY;
 }
 
 static bool decide(fast_run *f, int64_t point, double threshold) {
     pk_run *run = f->run;
-    double bound = pk_unpack(f->bounds.of[point]);
+    double bound = pk_unpack(f->bounds.packed[point]);
     int64_t seen = (int64_t)f->seen[point] << f->seen_shift;
-    pk_take_point(&f->centres, point);
+    pk_set_candidate(&f->centres, point);
     int64_t first = !pk_bound_clears(&f->centres, bound, threshold) ? 0 : seen > f->swept ? seen : f->swept;
-    pk_verdict nearer = pk_find_nearer(&f->centres, first, threshold);
+    pk_search_result nearer = pk_find_nearer(&f->centres, first, threshold);
     run->work->proposals++;
     run->work->points_updated++;
 
@@ -77,7 +77,7 @@ static pk_status adapt(fast_run *f) {
     if (project != (f->basis != NULL)) {
         pk_free(f->basis);
         f->basis = project ? pk_fit_basis(&f->centres) : NULL;
-        if ((project && !f->basis) || !pk_restore_centres(&f->centres, f->basis))
+        if ((project && !f->basis) || !pk_rebuild_tiles(&f->centres, f->basis))
             return PK_NO_MEMORY;
         f->run->work->projections += project;
         f->run->work->projections_dropped += !project;
@@ -118,7 +118,7 @@ pk_status pk_seed_fast(pk_run *run) {
     pk_status status = pk_open_bounds(&f.bounds, run) && f.origin && f.seen ? seed(&f) : PK_NO_MEMORY;
     if (problem->final_weights && (status == PK_OK || status == PK_EXHAUSTED))
         for (int64_t i = 0; i < problem->points.n; i++)
-            problem->final_weights[i] = pk_unpack(f.bounds.of[i]);
+            problem->final_weights[i] = pk_unpack(f.bounds.packed[i]);
     pk_close_bounds(&f.bounds);
     pk_close_centres(&f.centres);
     pk_free(f.origin);

@@ -1,4 +1,4 @@
-/* How far a squared distance computed in floats can be from the true one, both taken in the frame.
+/* Bounds how far a squared distance in floats can be from the true one, both taken in the frame.
 
    Let each float vector lie within p|x| of the true x, and e = |x - c|. As |c| <= |x| + e, the two float
    vectors are within p(2|x| + e) of being e apart. With (a + b)^2 <= (1 + 2^-8) a^2 + 257 b^2, and a
@@ -12,7 +12,7 @@
 #include <stdint.h>
 
 #define PK_FLOAT_ROUNDING 0x1p-24
-/* Far above all that can underflow in floats, and far below the frame's 2^100. */
+/* This is far above anything that can underflow in floats, and far below the frame's 2^100. */
 #define PK_UNDERFLOW 0x1p-100
 
 typedef struct {
@@ -24,7 +24,7 @@ static inline pk_margin pk_margin_for(double p, int64_t terms) {
     return (pk_margin){relative, 2 * 257 * 4 * p * p * relative};
 }
 
-/* The most that the other distance can be. norm is |x|^2. */
+/* Given the float or the true distance, returns an upper bound on the other. `norm` is |x|^2. */
 static inline double pk_at_most(pk_margin margin, double distance, double norm) {
     return margin.relative * distance + (margin.absolute * norm + PK_UNDERFLOW);
 }

@@ -29,7 +29,7 @@ static pk_status sweep_tiles(pk_bounds *bounds, const pk_centres *centres, const
         if (first / PK_TILE % TILES_PER_POLL == 0 && pk_should_stop(run))
             return PK_STOPPED;
     }
-    pk_sum_up(bounds);
+    pk_rebuild_cumulative(bounds);
     run->work->sweeps++;
     run->work->points_updated += points->n;
     run->work->distances += points->n * count;

@@ -5,7 +5,7 @@
 #include "bounds.h"
 #include "centres.h"
 
-/* The most centres that one sweep can take. */
+/* Returns the most centres that one sweep can take. */
 int64_t pk_sweep_capacity(int64_t d);
 
 pk_status pk_sweep(pk_bounds *bounds, pk_centres *centres, int64_t first_centre, int64_t count);

@@ -9,51 +9,52 @@
 #include "../problem.h"
 
 enum {
-    PK_BLOCK = 32,      /* points whose bounds are summed together */
-    PK_TILE = 64,       /* rows stored column by column, as floats, so that one lane holds one row */
-    PK_PROJECTED = 32,  /* axes of a projection */
-    PK_ABANDON_STEP = 8 /* columns between two looks at whether a tile is out of reach already */
+    PK_BLOCK = 32,      /* The bounds of this many points are summed together. */
+    PK_TILE = 64,       /* A tile holds this many rows as floats, column by column, with one row per lane. */
+    PK_PROJECTED = 32,  /* A projection has this many axes. */
+    PK_ABANDON_STEP = 8 /* After this many columns, a search checks whether it can skip the rest of a tile. */
 };
 
-/* Points become floats as (x - origin) * scale. */
+/* A frame keeps points in the range of floats. They are converted as (x - origin) * scale. */
 typedef struct {
     const double *origin;
     double scale;
 } pk_frame;
 
 typedef struct {
-    /* From centre to rows first .. first + count. */
+    /* Writes the distances from centre to `count` rows, starting at `first`. */
     void (*distances)(const pk_rows *rows, int64_t first, int64_t count, const double *centre, double *out);
-    /* From centre to the listed rows. */
+    /* Writes the distances from centre to the listed rows. */
     void (*distances_at)(const pk_rows *rows, const int64_t *which, int64_t count, const double *centre,
                          double *out);
-    /* Dot products of centre and the listed rows of doubles. */
+    /* Writes the dot products of centre and the listed rows, which must be doubles. */
     void (*dots_at)(const pk_rows *rows, const int64_t *which, int64_t count, const double *centre,
                     double *out);
-    /* Lowers each weight to its row's distance from centre, and returns their total(). Doubles only. */
+    /* Lowers each weight to its row's distance from centre, and returns their total(). Rows are doubles. */
     double (*lower_weights)(const pk_rows *rows, const double *centre, double *weights,
                             const double *factors);
-    /* The sum of values[i] * factors[i]; factors may be NULL, here and below. */
+    /* Returns the sum of values[i] * factors[i]. In every operation, NULL factors count as 1. */
     double (*total)(const double *values, const double *factors, int64_t count);
 
     /* Rounds count values up into bounds, where they are lower or `fresh` is set, and writes the total
        of each PK_BLOCK bounds to sums. Returns the plain sum of the values. */
     double (*store_bounds)(const double *values, const double *factors, int64_t count, bool fresh,
                            pk_packed *bounds, double *sums);
-    /* Row i in the frame, as doubles unchanged and as floats. Returns its distance from the origin there. */
+    /* Copies row i to `exact`, and converts it to the frame in `out`. Returns its distance from the origin
+       in the frame. */
     double (*frame_row)(const pk_rows *rows, int64_t i, const pk_frame *frame, double *exact, float *out);
-    /* Up to PK_TILE rows in the frame, as a tile. Lanes past count keep what they held. */
+    /* Converts up to PK_TILE rows to the frame, as a tile. Lanes past count keep what they held. */
     void (*frame_tile)(const pk_rows *rows, int64_t first, int64_t count, const pk_frame *frame, float *tile);
-    /* Per lane of a tile: the distance to the nearest of count row-major centres, and to the origin. */
+    /* Writes each lane's distance to the nearest of `count` row-major centres, and to the origin. */
     void (*nearest)(const float *tile, int64_t width, const float *centres, int64_t count, float *to_centre,
                     float *to_origin);
-    /* Distances from query to each lane of the tiles that hold `lanes` rows; returns the least. Those above
-       limit may be understated, but stay above it. The last tile's other lanes must lie at infinity. */
+    /* Writes the distances from query to the first `lanes` rows of the tiles, and returns the least. Those
+       above limit may be too low, but stay above it. The last tile's unused lanes must lie at infinity. */
     float (*screen)(const float *tiles, int64_t lanes, int64_t width, const float *query, float limit,
                     float *out);
     /* Lists the positions of the values that are at most limit. count is a multiple of PK_TILE. */
     int64_t (*within)(const float *values, int64_t count, float limit, int32_t *positions);
-    /* out = row times basis, a row-major d x PK_PROJECTED matrix. */
+    /* Multiplies row by basis, which is a row-major d x PK_PROJECTED matrix. */
     void (*project)(const float *row, int64_t d, const float *basis, float *out);
 } pk_ops;
 
@@ -82,7 +83,7 @@ PK_INLINE double pk_distance(const void *data, bool is_float, int64_t d, int64_t
      : (d) == 4 ? body(4, __VA_ARGS__)                                                                       \
                 : body(d, __VA_ARGS__))
 
-/* The same for (d, is_float, rows, ...), with both known. */
+/* Calls body(d, is_float, rows, ...) in the same way, with is_float as a constant too. */
 #define PK_FOR_ROWS(body, rows, ...)                                                                         \
     ((rows)->is_float ? PK_FOR_DIMENSION(body, (rows)->d, true, rows, __VA_ARGS__)                           \
                       : PK_FOR_DIMENSION(body, (rows)->d, false, rows, __VA_ARGS__))

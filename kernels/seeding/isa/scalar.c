@@ -1,4 +1,4 @@
-/* The reference: plain C, for any CPU. */
+/* The operations in plain C. They run on any CPU, and define what the vector versions must compute. */
 #include <math.h>
 
 #include "isa.h"
@@ -86,7 +86,7 @@ static void frame_tile(const pk_rows *rows, int64_t first, int64_t count, const 
         }
 }
 
-/* query may be NULL, for the origin. */
+/* A NULL query stands for the origin. */
 static void tile_distances(const float *tile, int64_t width, const float *query, float *restrict out) {
     for (int lane = 0; lane < PK_TILE; lane++)
         out[lane] = 0;

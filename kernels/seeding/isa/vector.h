@@ -1,15 +1,16 @@
-/* Vector types for a file that has defined LANES (doubles per register) and TARGET, and what the
-   compiler's vector extension can say about them unaided. That file adds the rest as intrinsics. */
+/* Vector types, and the operations that the compiler's vector extension provides. The including file first
+   defines LANES (doubles per register) and TARGET, and afterwards adds the other operations as intrinsics. */
 #include "isa.h"
 
 #define VECTOR_FUNCTION static TARGET
 #define VECTOR_INLINE PK_INLINE TARGET
-#if defined(__clang__) /* It unrolls these loops unasked, and a count would make it do so too late. */
+#if defined(__clang__) /* Clang unrolls these loops by itself, and a pragma would only delay that. */
 #define UNROLLED
 #else
 #define UNROLLED _Pragma("GCC unroll 16")
 #endif
-#define ANYWHERE(type, count) type __attribute__((vector_size((count) * sizeof(type)), aligned(4), may_alias))
+#define UNALIGNED(type, count)                                                                               \
+    type __attribute__((vector_size((count) * sizeof(type)), aligned(4), may_alias))
 
 enum { FLOAT_LANES = 2 * LANES };
 
@@ -17,10 +18,10 @@ typedef double doubles __attribute__((vector_size(LANES * sizeof(double))));
 typedef float floats __attribute__((vector_size(FLOAT_LANES * sizeof(float))));
 typedef uint64_t words __attribute__((vector_size(LANES * sizeof(uint64_t))));
 
-typedef ANYWHERE(double, LANES) stored_doubles;
-typedef ANYWHERE(float, FLOAT_LANES) stored_floats;
-typedef ANYWHERE(float, LANES) stored_half_floats;
-typedef ANYWHERE(pk_packed, LANES) stored_bounds;
+typedef UNALIGNED(double, LANES) stored_doubles;
+typedef UNALIGNED(float, FLOAT_LANES) stored_floats;
+typedef UNALIGNED(float, LANES) stored_half_floats;
+typedef UNALIGNED(pk_packed, LANES) stored_bounds;
 
 VECTOR_INLINE doubles load(const double *from) { return *(const stored_doubles *)from; }
 VECTOR_INLINE void store(double *to, doubles values) { *(stored_doubles *)to = values; }

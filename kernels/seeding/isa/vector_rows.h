@@ -1,6 +1,6 @@
-/* The operations on row-major points, in double precision, for any vector width. Besides the obvious,
-   the including file defines pair_sums and triple_sums: the sums of each 2 or 3 neighbouring lanes of
-   their arguments laid end to end. */
+/* The operations on row-major points, in double precision, for any vector width. The including file defines
+   the intrinsics. Its pair_sums and triple_sums join their arguments end to end, and sum each 2 or 3
+   neighbouring lanes. */
 
 enum { LOW_DIMENSION = 4, PREFETCH_BYTES = 4096, LINE_BYTES = 64 };
 
@@ -9,31 +9,43 @@ VECTOR_INLINE doubles load_as_doubles(const void *data, bool is_float, int64_t a
                     : load((const double *)data + at);
 }
 
-/* A centre, laid out for the rows that it will meet. */
+/* A centre is arranged in vectors once, to match the rows that it will be compared with. */
 typedef struct {
     const double *centre;
-    doubles repeated[LOW_DIMENSION]; /* low d: LANES copies of it, end to end */
-    int64_t tail_at;                 /* otherwise: where a row's last vector starts, */
-    doubles tail;                    /* the centre's values there, */
-    words tail_mask;                 /* and the lanes that no earlier vector or later row holds */
-} laid_centre;
+    doubles repeated[LOW_DIMENSION]; /* For low d, these hold LANES copies of the centre, end to end. */
+    int64_t tail_at;                 /* For other d, a row's last vector starts at this coordinate. */
+    doubles tail;                    /* These are the centre's values in that last vector. */
+    words tail_mask;                 /* This selects its lanes that no earlier vector or later row holds. */
+} centre_vectors;
 
-VECTOR_INLINE laid_centre lay_out(int64_t d, const double *centre, bool contiguous) {
-    laid_centre laid = {.centre = centre, .tail_at = d > LANES ? d - LANES : 0};
+VECTOR_INLINE centre_vectors arrange_centre(int64_t d, const double *centre, bool contiguous) {
+    centre_vectors arranged = {.centre = centre, .tail_at = d > LANES ? d - LANES : 0};
     if (contiguous && d <= LOW_DIMENSION) {
-        UNROLLED for (int part = 0; part < d; part++) UNROLLED for (int lane = 0; lane < LANES; lane++)
-            laid.repeated[part][lane] = centre[(part * LANES + lane) % d];
-        return laid;
+        UNROLLED
+        for (int part = 0; part < d; part++) {
+            UNROLLED
+            for (int lane = 0; lane < LANES; lane++) {
+                arranged.repeated[part][lane] = centre[(part * LANES + lane) % d];
+            }
+        }
+        return arranged;
     }
     words axes;
-    UNROLLED for (int lane = 0; lane < LANES; lane++) axes[lane] = lane;
-    axes += (uint64_t)laid.tail_at;
-    laid.tail_mask = (words)(axes >= (uint64_t)((d - 1) / LANES * LANES)) & (words)(axes < (uint64_t)d);
-    if (d >= LANES)
-        laid.tail = load(centre + laid.tail_at);
-    else
-        UNROLLED for (int lane = 0; lane < LANES; lane++) laid.tail[lane] = lane < d ? centre[lane] : 0;
-    return laid;
+    UNROLLED
+    for (int lane = 0; lane < LANES; lane++) {
+        axes[lane] = lane;
+    }
+    axes += (uint64_t)arranged.tail_at;
+    arranged.tail_mask = (words)(axes >= (uint64_t)((d - 1) / LANES * LANES)) & (words)(axes < (uint64_t)d);
+    if (d >= LANES) {
+        arranged.tail = load(centre + arranged.tail_at);
+    } else {
+        UNROLLED
+        for (int lane = 0; lane < LANES; lane++) {
+            arranged.tail[lane] = lane < d ? centre[lane] : 0;
+        }
+    }
+    return arranged;
 }
 
 VECTOR_INLINE doubles add_term(doubles sum, doubles values, doubles centre, words mask, bool dot) {
@@ -41,59 +53,75 @@ VECTOR_INLINE doubles add_term(doubles sum, doubles values, doubles centre, word
     return multiply_add(term, dot ? centre : term, sum);
 }
 
-/* Keeps memory busy while the rows before are reduced. It may point past the data: that never faults. */
+/* Starts loading later rows while these are summed. A prefetch past the end of the data never faults. */
 VECTOR_INLINE void prefetch_ahead(const void *data, bool is_float, int64_t at, int64_t count) {
     int64_t size = is_float ? sizeof(float) : sizeof(double);
-    UNROLLED for (int64_t byte = 0; byte < count * size; byte += LINE_BYTES)
+    UNROLLED
+    for (int64_t byte = 0; byte < count * size; byte += LINE_BYTES) {
         __builtin_prefetch((const void *)((uintptr_t)data + at * size + PREFETCH_BYTES + byte));
+    }
 }
 
-/* Distances, or dot products, of the LANES rows that start at these offsets. A row shorter than a
-   vector is read past its end. */
+/* Returns the distances, or dot products, of the LANES rows that start at these offsets. A row shorter than
+   a vector is read past its end. */
 VECTOR_INLINE doubles wide_rows(int64_t d, bool is_float, const void *data, const int64_t *starts,
-                                const laid_centre *laid, bool dot, bool contiguous) {
+                                const centre_vectors *arranged, bool dot, bool contiguous) {
     doubles sums[LANES] = {0};
     int64_t axis = 0;
     for (; axis + LANES < d; axis += LANES) {
-        doubles centre = load(laid->centre + axis);
+        doubles centre = load(arranged->centre + axis);
         if (contiguous)
             prefetch_ahead(data, is_float, starts[0] + (d + axis) * LANES, LANES * LANES);
-        UNROLLED for (int row = 0; row < LANES; row++) sums[row] = add_term(
-            sums[row], load_as_doubles(data, is_float, starts[row] + axis), centre, ~(words){0}, dot);
+        UNROLLED
+        for (int row = 0; row < LANES; row++) {
+            sums[row] = add_term(sums[row], load_as_doubles(data, is_float, starts[row] + axis), centre,
+                                 ~(words){0}, dot);
+        }
     }
     if (contiguous)
         prefetch_ahead(data, is_float, starts[0] + (d + axis) * LANES, LANES * LANES);
-    UNROLLED for (int row = 0; row < LANES; row++) sums[row] =
-        add_term(sums[row], load_as_doubles(data, is_float, starts[row] + laid->tail_at), laid->tail,
-                 laid->tail_mask, dot);
-    UNROLLED for (int left = LANES / 2; left > 0; left /= 2) UNROLLED for (int row = 0; row < left; row++)
-        sums[row] = pair_sums(sums[2 * row], sums[2 * row + 1]);
+    UNROLLED
+    for (int row = 0; row < LANES; row++) {
+        sums[row] = add_term(sums[row], load_as_doubles(data, is_float, starts[row] + arranged->tail_at),
+                             arranged->tail, arranged->tail_mask, dot);
+    }
+    UNROLLED
+    for (int left = LANES / 2; left > 0; left /= 2) {
+        UNROLLED
+        for (int row = 0; row < left; row++) {
+            sums[row] = pair_sums(sums[2 * row], sums[2 * row + 1]);
+        }
+    }
     return sums[0];
 }
 
-/* The same for one row, which is at least a vector long. */
+/* Does the same for one row, which must be at least a vector long. */
 VECTOR_INLINE double wide_row(int64_t d, bool is_float, const void *data, int64_t start,
-                              const laid_centre *laid, bool dot) {
-    doubles sum = add_term((doubles){0}, load_as_doubles(data, is_float, start + laid->tail_at), laid->tail,
-                           laid->tail_mask, dot);
+                              const centre_vectors *arranged, bool dot) {
+    doubles sum = add_term((doubles){0}, load_as_doubles(data, is_float, start + arranged->tail_at),
+                           arranged->tail, arranged->tail_mask, dot);
     for (int64_t axis = 0; axis + LANES < d; axis += LANES)
         sum += add_term((doubles){0}, load_as_doubles(data, is_float, start + axis),
-                        load(laid->centre + axis), ~(words){0}, dot);
+                        load(arranged->centre + axis), ~(words){0}, dot);
     return lane_sum(sum);
 }
 
-/* Distances of rows i .. i + LANES. */
+/* Returns the distances of LANES rows, starting at row i. */
 VECTOR_INLINE doubles next_rows(int64_t d, bool is_float, const void *data, int64_t i,
-                                const laid_centre *laid) {
+                                const centre_vectors *arranged) {
     if (d > LOW_DIMENSION) {
         int64_t starts[LANES];
-        UNROLLED for (int row = 0; row < LANES; row++) starts[row] = (i + row) * d;
-        return wide_rows(d, is_float, data, starts, laid, false, true);
+        UNROLLED
+        for (int row = 0; row < LANES; row++) {
+            starts[row] = (i + row) * d;
+        }
+        return wide_rows(d, is_float, data, starts, arranged, false, true);
     }
     doubles squares[LOW_DIMENSION] = {0};
     prefetch_ahead(data, is_float, i * d, d * LANES);
-    UNROLLED for (int part = 0; part < d; part++) {
-        doubles difference = load_as_doubles(data, is_float, i * d + part * LANES) - laid->repeated[part];
+    UNROLLED
+    for (int part = 0; part < d; part++) {
+        doubles difference = load_as_doubles(data, is_float, i * d + part * LANES) - arranged->repeated[part];
         squares[part] = difference * difference;
     }
     return d == 1   ? squares[0]
@@ -102,7 +130,7 @@ VECTOR_INLINE doubles next_rows(int64_t d, bool is_float, const void *data, int6
                     : pair_sums(pair_sums(squares[0], squares[1]), pair_sums(squares[2], squares[3]));
 }
 
-/* The rows before this one can be read past their end. */
+/* Returns how many rows can be read as whole vectors without passing the end of the data. */
 VECTOR_INLINE int64_t safe_rows(int64_t d, const pk_rows *rows) {
     return d > LOW_DIMENSION && d < LANES ? rows->n - 1 : rows->n;
 }
@@ -110,10 +138,10 @@ VECTOR_INLINE int64_t safe_rows(int64_t d, const pk_rows *rows) {
 VECTOR_INLINE void distances_of(int64_t d, bool is_float, const pk_rows *rows, int64_t first, int64_t count,
                                 const double *centre, double *out) {
     const void *data = rows->data;
-    laid_centre laid = lay_out(d, centre, true);
+    centre_vectors arranged = arrange_centre(d, centre, true);
     int64_t at = 0, safe = safe_rows(d, rows) - first;
     for (int64_t end = count < safe ? count : safe; at + LANES <= end; at += LANES)
-        store(out + at, next_rows(d, is_float, data, first + at, &laid));
+        store(out + at, next_rows(d, is_float, data, first + at, &arranged));
     for (; at < count; at++)
         out[at] = pk_distance(data, is_float, d, first + at, centre);
 }
@@ -126,17 +154,20 @@ VECTOR_FUNCTION void distances(const pk_rows *rows, int64_t first, int64_t count
 VECTOR_INLINE void listed_rows(bool is_float, const pk_rows *rows, const int64_t *which, int64_t count,
                                const double *centre, double *out, bool dot) {
     int64_t d = rows->d, at = 0;
-    laid_centre laid = lay_out(d, centre, false);
+    centre_vectors arranged = arrange_centre(d, centre, false);
     for (; at + LANES <= count; at += LANES) {
         int64_t starts[LANES];
-        UNROLLED for (int row = 0; row < LANES; row++) starts[row] = which[at + row] * d;
-        store(out + at, wide_rows(d, is_float, rows->data, starts, &laid, dot, false));
+        UNROLLED
+        for (int row = 0; row < LANES; row++) {
+            starts[row] = which[at + row] * d;
+        }
+        store(out + at, wide_rows(d, is_float, rows->data, starts, &arranged, dot, false));
     }
     for (; at < count; at++)
-        out[at] = wide_row(d, is_float, rows->data, which[at] * d, &laid, dot);
+        out[at] = wide_row(d, is_float, rows->data, which[at] * d, &arranged, dot);
 }
 
-/* Scattered short rows wait on memory, not on arithmetic: the unrolled scalar code is as fast. */
+/* Scattered short rows are limited by memory, so the unrolled scalar code is just as fast for them. */
 VECTOR_INLINE bool is_short(const pk_rows *rows) { return rows->d <= LOW_DIMENSION || rows->d < LANES; }
 
 VECTOR_FUNCTION void distances_at(const pk_rows *rows, const int64_t *which, int64_t count,
@@ -164,12 +195,13 @@ VECTOR_INLINE doubles scaled(doubles values, const double *factors, int64_t at) 
 VECTOR_INLINE double lower_weights_of(int64_t d, const pk_rows *rows, const double *centre, double *weights,
                                       const double *factors) {
     const double *data = rows->data;
-    laid_centre laid = lay_out(d, centre, true);
+    centre_vectors arranged = arrange_centre(d, centre, true);
     doubles sum = {0};
     int64_t i = 0;
     for (int64_t end = safe_rows(d, rows); i + LANES <= end; i += LANES) {
-        doubles found = next_rows(d, false, data, i, &laid), old = load(weights + i);
-        if (any_below(found, old)) /* Soon rare, and a line that stays clean is not written back. */
+        doubles found = next_rows(d, false, data, i, &arranged), old = load(weights + i);
+        /* Few weights change after the first centres, and an unchanged cache line is not written back. */
+        if (any_below(found, old))
             store(weights + i, lesser(found, old));
         sum += scaled(lesser(found, old), factors, i);
     }
@@ -202,7 +234,8 @@ VECTOR_FUNCTION double store_bounds(const double *values, const double *factors,
     int64_t first = 0;
     for (; first + PK_BLOCK <= count; first += PK_BLOCK) {
         doubles sum = {0}, plain_sum = {0};
-        UNROLLED for (int part = 0; part < PK_BLOCK / LANES; part++) {
+        UNROLLED
+        for (int part = 0; part < PK_BLOCK / LANES; part++) {
             int64_t i = first + part * LANES;
             stored_bounds *stored = (stored_bounds *)(bounds + i);
             doubles value = load(values + i);

@@ -3,7 +3,9 @@
 
 enum { TILE_VECTORS = PK_TILE / FLOAT_LANES, PROJECTED_VECTORS = PK_PROJECTED / FLOAT_LANES };
 
-#define EACH_VECTOR(v) UNROLLED for (int v = 0; v < TILE_VECTORS; v++)
+#define EACH_VECTOR(v)                                                                                       \
+    UNROLLED                                                                                                 \
+    for (int v = 0; v < TILE_VECTORS; v++)
 
 VECTOR_FUNCTION double frame_row(const pk_rows *rows, int64_t i, const pk_frame *frame, double *exact,
                                  float *out) {
@@ -34,8 +36,10 @@ VECTOR_INLINE void frame_tile_of(int64_t d, bool is_float, const pk_rows *rows, 
         for (int64_t axis = 0; axis < d; axis++) {
             doubles column = {0};
             prefetch_ahead(data, is_float, (first + lane) * d + axis * LANES, LANES);
-            UNROLLED for (int row = 0; row < LANES; row++) column[row] =
-                pk_coordinate(data, is_float, (first + lane + row) * d + axis);
+            UNROLLED
+            for (int row = 0; row < LANES; row++) {
+                column[row] = pk_coordinate(data, is_float, (first + lane + row) * d + axis);
+            }
             *(stored_half_floats *)(tile + axis * PK_TILE + lane) =
                 __builtin_convertvector((column - origin[axis]) * scale, stored_half_floats);
         }
@@ -59,7 +63,10 @@ VECTOR_INLINE void add_column(floats *sums, const float *column, float query) {
 
 VECTOR_INLINE floats least_of(const floats *sums) {
     floats least = sums[0];
-    UNROLLED for (int v = 1; v < TILE_VECTORS; v++) least = lesser_floats(least, sums[v]);
+    UNROLLED
+    for (int v = 1; v < TILE_VECTORS; v++) {
+        least = lesser_floats(least, sums[v]);
+    }
     return least;
 }
 
@@ -76,9 +83,13 @@ VECTOR_INLINE void nearest_of(int64_t width, const float *tile, const float *cen
         floats sums[TILE_VECTORS] = {0};
         for (int64_t axis = 0; axis < width; axis++)
             add_column(sums, tile + axis * PK_TILE, centres[j * width + axis]);
-        EACH_VECTOR(v) best[v] = lesser_floats(best[v], sums[v]);
+        EACH_VECTOR(v) {
+            best[v] = lesser_floats(best[v], sums[v]);
+        }
     }
-    EACH_VECTOR(v) store_floats(to_centre + v * FLOAT_LANES, best[v]);
+    EACH_VECTOR(v) {
+        store_floats(to_centre + v * FLOAT_LANES, best[v]);
+    }
 }
 
 VECTOR_FUNCTION void nearest(const float *tile, int64_t width, const float *centres, int64_t count,
@@ -94,23 +105,28 @@ VECTOR_INLINE float screen_of(int64_t width, const float *tiles, int64_t count, 
         int64_t axis = 0;
         bool in_reach = true;
         for (; in_reach && width - axis >= 2 * PK_ABANDON_STEP; axis += PK_ABANDON_STEP) {
-            UNROLLED for (int step = 0; step < PK_ABANDON_STEP; step++)
+            UNROLLED
+            for (int step = 0; step < PK_ABANDON_STEP; step++) {
                 add_column(sums, tiles + (axis + step) * PK_TILE, query[axis + step]);
+            }
             in_reach = lanes_at_most(least_of(sums), splat_float(limit));
         }
         for (; in_reach && axis < width; axis++)
             add_column(sums, tiles + axis * PK_TILE, query[axis]);
-        EACH_VECTOR(v) store_floats(out + v * FLOAT_LANES, sums[v]);
+        EACH_VECTOR(v) {
+            store_floats(out + v * FLOAT_LANES, sums[v]);
+        }
         least = lesser_floats(least, least_of(sums));
     }
     return least_lane(least);
 }
 
-/* One vector of a tile's lanes. Four sums, so that no addition waits for the last. */
+/* Screens one vector of a tile's lanes. Four separate sums let the additions overlap. */
 VECTOR_INLINE floats screen_vector(const float *lanes, int64_t width, const float *query) {
     floats sums[4] = {0};
     for (int64_t axis = 0; axis < width; axis += 4) {
-        UNROLLED for (int part = 0; part < 4; part++) {
+        UNROLLED
+        for (int part = 0; part < 4; part++) {
             if (axis + part < width) {
                 floats difference =
                     splat_float(query[axis + part]) - load_floats(lanes + (axis + part) * PK_TILE);
@@ -153,8 +169,10 @@ VECTOR_FUNCTION int64_t within(const float *values, int64_t count, float limit, 
 }
 
 VECTOR_INLINE void add_basis_row(floats *sums, const float *basis_row, float value) {
-    UNROLLED for (int v = 0; v < PROJECTED_VECTORS; v++) sums[v] =
-        multiply_add_floats(splat_float(value), load_floats(basis_row + v * FLOAT_LANES), sums[v]);
+    UNROLLED
+    for (int v = 0; v < PROJECTED_VECTORS; v++) {
+        sums[v] = multiply_add_floats(splat_float(value), load_floats(basis_row + v * FLOAT_LANES), sums[v]);
+    }
 }
 
 VECTOR_FUNCTION void project(const float *row, int64_t d, const float *basis, float *out) {
@@ -164,6 +182,8 @@ VECTOR_FUNCTION void project(const float *row, int64_t d, const float *basis, fl
         if (axis + 1 < d)
             add_basis_row(odd, basis + (axis + 1) * PK_PROJECTED, row[axis + 1]);
     }
-    UNROLLED for (int v = 0; v < PROJECTED_VECTORS; v++)
+    UNROLLED
+    for (int v = 0; v < PROJECTED_VECTORS; v++) {
         store_floats(out + v * FLOAT_LANES, even[v] + odd[v]);
+    }
 }
