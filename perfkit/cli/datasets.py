@@ -7,8 +7,8 @@ from perfkit.cli import help_with
 from perfkit.cli._console import print_table, say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import Dataset, load_dataset
-from perfkit.datasets.cache import cached_path, cached_record, data_folder
-from perfkit.datasets.catalogue import Entry, catalogue, find_entry
+from perfkit.datasets.cache import cached_info, cached_path, data_folder
+from perfkit.datasets.catalogue import CatalogueEntry, catalogue, find_entry
 from perfkit.datasets.dataset import shape_text
 from perfkit.datasets.loading import is_name, suggest_name
 from perfkit.datasets.obtain import adopt, is_present, obtain
@@ -59,9 +59,9 @@ def _list(args: argparse.Namespace) -> None:
     say(f"Sizes are the paper's. Data is kept in {data_folder()} (PERFKIT_DATA).")
 
 
-def _state(entry: Entry) -> str:
-    if record := cached_record(entry.name):
-        return "yes" if record.rows == entry.shape[0] else f"{record.rows:,} points"
+def _state(entry: CatalogueEntry) -> str:
+    if info := cached_info(entry.name):
+        return "yes" if info.rows == entry.shape[0] else f"{info.rows:,} points"
     return "yes" if is_present(entry) else "no" if entry.downloads else "by hand only"
 
 
@@ -91,7 +91,7 @@ def _describe(args: argparse.Namespace) -> None:
         print(f"Not here yet: run `perfkit datasets get {entry.name}{origin}`.")
 
 
-def _print_entry(entry: Entry) -> None:
+def _print_entry(entry: CatalogueEntry) -> None:
     facts = [
         ("credit", entry.credit),
         ("licence", entry.licence),

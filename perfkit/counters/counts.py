@@ -16,21 +16,21 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class Layout:
+class CounterLayout:
     """What one thread's counters are, for making sense of their raw values."""
 
     names: dict[str, str]  # by column
     groups: tuple[Group, ...]
     unavailable: dict[str, str]
     notes: dict[str, str]
-    roaming: bool
+    may_change_core_type: bool
 
 
 class Counts(_native.Span, Mapping[str, int | None]):
     """Maps each event to its count, or to None with an entry in `reasons`. Ready when the region ends."""
 
     __slots__ = ()
-    _layout: Layout
+    _layout: CounterLayout
 
     def __getitem__(self, event: str) -> int | None:
         try:
@@ -111,7 +111,11 @@ class Counts(_native.Span, Mapping[str, int | None]):
         self._require_finished()
         layout = self._layout
         return [
-            group.tally(raw, self._switches, roaming=layout.roaming or group.may_leave_its_cores())
+            group.tally(
+                raw,
+                self._switches,
+                may_change_core_type=layout.may_change_core_type or group.may_leave_its_cores(),
+            )
             for group, raw in zip(layout.groups, self._group_counts(), strict=True)
         ]
 

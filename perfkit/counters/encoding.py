@@ -72,7 +72,7 @@ def _core_event(name: EventName, kind: int, config: int, host: Host, cpu: int) -
     return Event(name, pmu.name, kind, config | pmu.type << _PMU_TYPE_SHIFT, cpus=pmu.cpus)
 
 
-def _deposit(configs: dict[str, int], layout: str, term: str, value: int) -> None:
+def _set_bits(configs: dict[str, int], layout: str, term: str, value: int) -> None:
     """Spread a value over the bits that a format file names, such as "config:0-7,32-35"."""
     field, _, spans = layout.partition(":")
     if field not in configs:
@@ -95,7 +95,7 @@ def _sysfs_configs(name: EventName, pmu: Pmu) -> dict[str, int]:
             if term not in formats:
                 hint = suggestion(term, [*formats, *aliases]) or f"it has {', '.join(sorted(formats))}"
                 raise PerfkitError(f"the PMU {pmu.name} has no term {term!r}; {hint}")
-            _deposit(configs, formats[term], term, 1 if value is None else value)
+            _set_bits(configs, formats[term], term, 1 if value is None else value)
     return configs
 
 

@@ -58,14 +58,18 @@ class Group:
         """Whether the calling thread is allowed on a type of core that does not count this group."""
         return any(event.cpus and not os.sched_getaffinity(0) <= event.cpus for event in self.events)
 
-    def tally(self, raw: tuple[int, int, Sequence[int]], switches: int, *, roaming: bool) -> Tally:
-        """Interpret a difference of two reads. `roaming`: the work may have left its type of core."""
+    def tally(
+        self, raw: tuple[int, int, Sequence[int]], switches: int, *, may_change_core_type: bool
+    ) -> Tally:
+        """Interpret a difference of two reads. `may_change_core_type`: the work may have left its type of core."""
         enabled, running, values = raw
         counts: dict[str, int | None] = dict.fromkeys(self.columns)
         counts.update({event.column: switches for event in self.events if event.from_rusage})
         missing = {}
         for position, event in enumerate(self._opened):
-            if roaming and running < enabled:  # Time on other cores looks like multiplexing, and is not.
+            if (
+                may_change_core_type and running < enabled
+            ):  # Time on other cores looks like multiplexing, and is not.
                 missing[event.column] = reasons.OTHER_CORE_TYPE
             elif not running:
                 missing[event.column] = reasons.NOT_SCHEDULED if values else reasons.ONE_THREAD_ONLY

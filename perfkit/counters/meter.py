@@ -88,10 +88,10 @@ class Meter:
         if self._counters is None:
             self._counters = self._group.open("descendants")
         before = _migrations_so_far()
-        sample = self._counters.measure(work)
+        raw = self._counters.measure(work)
         after = _migrations_so_far()
         migrations = None if before is None or after is None else after - before
-        return self._reading(sample, migrations, roaming=self._group.may_leave_its_cores())
+        return self._reading(raw, migrations, may_change_core_type=self._group.may_leave_its_cores())
 
     def measure_command(self, argv: Sequence[str]) -> Reading:
         """Run a program, without a shell, and count it from its exec with all its children."""
@@ -107,7 +107,7 @@ class Meter:
         with Path(os.devnull).open("r+b", buffering=0) as null, tempfile.TemporaryFile() as stderr:
             try:
                 streams = (null.fileno(), null.fileno(), stderr.fileno())
-                status, sample = counters.measure_command(os.fsencode(path), words, streams)
+                status, raw = counters.measure_command(os.fsencode(path), words, streams)
             except OSError as error:
                 if error.filename is None:
                     raise
@@ -117,19 +117,21 @@ class Meter:
             if status:
                 raise CommandFailed(status, _tail(stderr))
         # A program may choose its own CPUs, so on a hybrid processor its counts are never scaled.
-        return self._reading(sample, None, roaming=any(event.cpus for event in self._group.events))
+        return self._reading(raw, None, may_change_core_type=any(event.cpus for event in self._group.events))
 
-    def _reading(self, sample: "_native.RawSample", migrations: int | None, *, roaming: bool) -> Reading:
-        switches = sample["voluntary_switches"] + sample["involuntary_switches"]
-        tally = self._group.tally(sample["counts"], switches, roaming=roaming)
+    def _reading(
+        self, raw: "_native.RawReading", migrations: int | None, *, may_change_core_type: bool
+    ) -> Reading:
+        switches = raw["voluntary_switches"] + raw["involuntary_switches"]
+        tally = self._group.tally(raw["counts"], switches, may_change_core_type=may_change_core_type)
         return Reading(
-            start_ns=sample["start_ns"],
-            end_ns=sample["end_ns"],
-            cpu_seconds=sample["cpu_ns"] / 1e9,
-            page_faults=sample["page_faults"],
-            involuntary_switches=sample["involuntary_switches"],
+            start_ns=raw["start_ns"],
+            end_ns=raw["end_ns"],
+            cpu_seconds=raw["cpu_ns"] / 1e9,
+            page_faults=raw["page_faults"],
+            involuntary_switches=raw["involuntary_switches"],
             migrations=migrations,
-            cpu=sample["cpu"],
+            cpu=raw["cpu"],
             counts=tally.counts,
             coverage=tally.coverage,
             missing=tally.missing,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar, cast, overload
 
 from perfkit import _native
-from perfkit.counters.counts import Counts, Layout
+from perfkit.counters.counts import CounterLayout, Counts
 from perfkit.counters.group import Group, Scope
 from perfkit.counters.host import read_host
 from perfkit.counters.names import DEFAULT_EVENTS, SOFTWARE, column_name, parse_events
@@ -21,7 +21,7 @@ _Result = TypeVar("_Result", covariant=True)
 
 _host = functools.cache(read_host)
 _parse = functools.lru_cache(parse_events)
-_layouts: dict[tuple[tuple[str, ...], str | None], Layout] = {}  # by events and type of core
+_layouts: dict[tuple[tuple[str, ...], str | None], CounterLayout] = {}  # by events and type of core
 
 
 class Counted(Protocol[_Arguments, _Result]):
@@ -39,16 +39,18 @@ def _software_apart(passes: tuple[Group, ...]) -> tuple[Group, ...]:
     return tuple(Group(events, passes[0].inheritable) for events in (*parts, software) if events)
 
 
-def _layout(events: tuple[str, ...]) -> Layout:
+def _layout(events: tuple[str, ...]) -> CounterLayout:
     cpu = _native.current_cpu()
     pmu = _host().core_pmu(cpu)
     key = (events, pmu.name if pmu else None)
     if key not in _layouts:
         plan = plan_counters(events, cpu, fall_back=False, host=_host())
         names = {column_name(event): event for event in events}
-        _layouts[key] = Layout(names, _software_apart(plan.passes), plan.unavailable, plan.notes, False)
+        _layouts[key] = CounterLayout(
+            names, _software_apart(plan.passes), plan.unavailable, plan.notes, False
+        )
     layout = _layouts[key]
-    return replace(layout, roaming=any(group.may_leave_its_cores() for group in layout.groups))
+    return replace(layout, may_change_core_type=any(group.may_leave_its_cores() for group in layout.groups))
 
 
 class CounterSet(_native.Region):

@@ -14,12 +14,12 @@ from perfkit.counters.host import Host
 from perfkit.counters.names import SOFTWARE
 
 # A pointer chase cannot leave these at 0. Of any other event, nothing is known beforehand.
-_MOVED_BY_CHASE = frozenset({
+_NONZERO_IN_CHASE = frozenset({
     "cycles", "ref-cycles", "instructions", "branches", "cache-references", "cache-misses",
     "L1-dcache-loads", "L1-dcache-load-misses", "LLC-loads", "LLC-load-misses",
 })  # fmt: skip
 # Competing groups take turns at the timer tick, at worst every 10 ms: wait for a few turns.
-_PATIENCE_NS = 40_000_000
+_TIME_LIMIT_NS = 40_000_000
 _MOST_ROUNDS = 1000
 
 
@@ -48,7 +48,7 @@ class Trials:
         self._coverages[frozenset([event.column])] = coverage
         if value or event.type == SOFTWARE:
             return event
-        if event.name.base in _MOVED_BY_CHASE and event.user and _native.CONTROLS_EXACT:
+        if event.name.base in _NONZERO_IN_CHASE and event.user and _native.CONTROLS_EXACT:
             raise Uncountable(reasons.SILENT_ZERO)
         return replace(event, proven=False)
 
@@ -88,6 +88,6 @@ class Trials:
                 total_enabled += enabled
                 total_running += running
                 total_value += values[0]
-                if (running and running == enabled) or total_enabled >= _PATIENCE_NS:
+                if (running and running == enabled) or total_enabled >= _TIME_LIMIT_NS:
                     break
         return total_running / max(total_enabled, 1), total_value

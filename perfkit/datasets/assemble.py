@@ -8,50 +8,51 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from perfkit._wording import counted
-from perfkit.datasets.catalogue import PARTIAL_SUFFIX, Entry
+from perfkit.datasets.catalogue import PARTIAL_SUFFIX, CatalogueEntry
 from perfkit.datasets.dataset import Dataset, Points, Say, shape_text
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers import read_points
-from perfkit.datasets.readers.archives import archive_members
 from perfkit.datasets.readers.arrays import read_records
+from perfkit.datasets.readers.files import InputFile, archive_members, reading, without_compression_suffix
 from perfkit.datasets.readers.layout import detect_layout
+from perfkit.datasets.readers.libsvm import read_webscope
 from perfkit.datasets.readers.rows import Loaded, chosen_columns, listed, require_memory
-from perfkit.datasets.readers.source import Source, reading, without_compression_suffix
 from perfkit.datasets.readers.table import read_table
 from perfkit.datasets.readers.text import first_lines
-from perfkit.datasets.readers.webscope import read_webscope
 from perfkit.errors import PerfkitError
 
 _WHOLE_SHARE = 0.99  # Of the paper's rows: below this, a copy does not go by the set's own name.
 
 
-def find_parts(entry: Entry, files: Iterable[Path], archives: Iterable[Path]) -> dict[str, Source]:
+def find_parts(
+    entry: CatalogueEntry, files: Iterable[Path], archives: Iterable[Path]
+) -> dict[str, InputFile]:
     """The parts that are among these files or inside these archives."""
-    sources = [Source.of_file(path) for path in files]
-    for archive in map(Source.of_file, archives):
+    candidates = [InputFile.of_file(path) for path in files]
+    for archive in map(InputFile.of_file, archives):
         with reading(archive):
-            sources += archive_members(archive) or []
+            candidates += archive_members(archive) or []
     found = {}
     for part in entry.parts:
-        matching = [source for source in sources if fnmatchcase(_base_name(source).lower(), part.lower())]
+        matching = [file for file in candidates if fnmatchcase(_base_name(file).lower(), part.lower())]
         if matching:
-            found[part] = min(matching, key=lambda source: len(PurePath(source.name).parts))
+            found[part] = min(matching, key=lambda file: len(PurePath(file.name).parts))
     return found
 
 
-def assemble(entry: Entry, parts: dict[str, Source], say: Say) -> Dataset:
+def assemble(entry: CatalogueEntry, parts: dict[str, InputFile], say: Say) -> Dataset:
     rows, columns = entry.shape
     require_memory(rows * len(parts) // len(entry.parts), columns)
     pieces, notes, dropped = [], [], 0
-    for source in parts.values():
-        say(f"{entry.name}: reading {PurePath(source.name).name}")
-        loaded = _read_part(entry, source)
+    for file in parts.values():
+        say(f"{entry.name}: reading {PurePath(file.name).name}")
+        loaded = _read_part(entry, file)
         points = _without_sentinels(entry, loaded.points)
         dropped += loaded.dropped_rows + len(loaded.points) - len(points)
         pieces.append(points)
-        with reading(source):
-            if not _matches_checksum(entry, source):
-                notes.append(f"{_base_name(source)} does not match the checksum of the published file")
+        with reading(file):
+            if not _matches_checksum(entry, file):
+                notes.append(f"{_base_name(file)} does not match the checksum of the published file")
     merged = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
     if not len(merged):
         raise PerfkitError(f"every row of {entry.name}'s files has a missing value; get the published files")
@@ -65,31 +66,31 @@ def assemble(entry: Entry, parts: dict[str, Source], say: Say) -> Dataset:
     return Dataset(name, merged, tuple(f"{name}: {note}" for note in notes))
 
 
-def _base_name(source: Source) -> str:
-    return without_compression_suffix(PurePath(source.name).name)
+def _base_name(file: InputFile) -> str:
+    return without_compression_suffix(PurePath(file.name).name)
 
 
-def _read_part(entry: Entry, source: Source) -> Loaded:
+def _read_part(entry: CatalogueEntry, file: InputFile) -> Loaded:
     options = ReadOptions(columns=entry.columns, decimal="point", skip_lines=entry.skip_lines)
     if entry.format == "array":
-        loaded = read_points(source, ReadOptions())
-        with reading(source):
+        loaded = read_points(file, ReadOptions())
+        with reading(file):
             _require_width(entry, loaded.points.shape[1])
         kept = chosen_columns(entry.columns, entry.width)
         return (
             loaded if len(kept) == entry.width else loaded._replace(points=loaded.points.take(kept, axis=1))
         )
-    with reading(source):
+    with reading(file):
         if entry.format == "records":
-            return read_records(source, entry.width, options)
+            return read_records(file, entry.width, options)
         if entry.format == "webscope":
-            return read_webscope(source)
-        sample = first_lines(source, options)
-        _require_width(entry, detect_layout(sample, ReadOptions(decimal="point")).width)
-        return read_table(source, sample, options)
+            return read_webscope(file)
+        head = first_lines(file, options)
+        _require_width(entry, detect_layout(head, ReadOptions(decimal="point")).width)
+        return read_table(file, head, options)
 
 
-def _require_width(entry: Entry, width: int) -> None:
+def _require_width(entry: CatalogueEntry, width: int) -> None:
     if width != entry.width:
         raise PerfkitError(
             f"has {counted(width, 'column')} where {entry.name}'s files have {entry.width}; "
@@ -97,7 +98,7 @@ def _require_width(entry: Entry, width: int) -> None:
         )
 
 
-def _without_sentinels(entry: Entry, points: Points) -> Points:
+def _without_sentinels(entry: CatalogueEntry, points: Points) -> Points:
     kept = chosen_columns(entry.columns, entry.width)
     for value, columns in entry.sentinels.items():
         places = [kept.index(column) for column in chosen_columns(columns, entry.width)]
@@ -105,13 +106,13 @@ def _without_sentinels(entry: Entry, points: Points) -> Points:
     return points
 
 
-def _matches_checksum(entry: Entry, source: Source) -> bool:
+def _matches_checksum(entry: CatalogueEntry, file: InputFile) -> bool:
     """Of the content, however it is compressed. True where none is known."""
-    if _base_name(source) not in entry.checksums:
+    if _base_name(file) not in entry.checksums:
         return True
-    algorithm, _, expected = entry.checksums[_base_name(source)].partition(":")
+    algorithm, _, expected = entry.checksums[_base_name(file)].partition(":")
     digest = hashlib.new(algorithm, usedforsecurity=False)
-    with source.open() as stream:
+    with file.open() as stream:
         while chunk := stream.read(1 << 20):
             digest.update(chunk)
     return digest.hexdigest() == expected

@@ -16,7 +16,7 @@ from perfkit.datasets.readers.rows import require_memory
 from perfkit.errors import PerfkitError
 
 
-class Record(NamedTuple):
+class CachedDatasetInfo(NamedTuple):
     """What is known of a cached set without loading it."""
 
     name: str
@@ -35,33 +35,33 @@ def cached_path(key: str) -> Path:
     return data_folder() / f"{key}.npy"
 
 
-def cached_record(key: str) -> Record | None:
+def cached_info(key: str) -> CachedDatasetInfo | None:
     try:
-        record = Record(**json.loads(cached_path(key).with_suffix(".json").read_bytes()))
-        return record if cached_path(key).is_file() else None
+        info = CachedDatasetInfo(**json.loads(cached_path(key).with_suffix(".json").read_bytes()))
+        return info if cached_path(key).is_file() else None
     except (OSError, ValueError, TypeError):
         return None
 
 
 def read_cached(key: str) -> Dataset | None:
     """None if it is absent, damaged, or being replaced just now."""
-    record = cached_record(key)
-    if record is None:
+    info = cached_info(key)
+    if info is None:
         return None
-    require_memory(record.rows, record.columns)
+    require_memory(info.rows, info.columns)
     try:
-        dataset = Dataset(record.name, np.load(cached_path(key), allow_pickle=False), tuple(record.notes))
+        dataset = Dataset(info.name, np.load(cached_path(key), allow_pickle=False), tuple(info.notes))
     except (OSError, ValueError, EOFError):
         return None
-    return dataset if dataset.checksum == record.checksum else None
+    return dataset if dataset.checksum == info.checksum else None
 
 
 def write_cached(key: str, dataset: Dataset) -> None:
     rows, columns = dataset.points.shape
-    record = Record(dataset.name, rows, columns, dataset.checksum, list(dataset.notes))
+    info = CachedDatasetInfo(dataset.name, rows, columns, dataset.checksum, list(dataset.notes))
     with _replacing(cached_path(key).with_suffix(".json")) as about, _replacing(cached_path(key)) as array:
         np.save(array, dataset.points)
-        about.write(json.dumps(record._asdict(), indent=1).encode())
+        about.write(json.dumps(info._asdict(), indent=1).encode())
 
 
 @contextmanager

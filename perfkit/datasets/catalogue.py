@@ -10,7 +10,7 @@ PARTIAL_SUFFIX = "-partial"
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     """The head of catalogue.toml explains the fields."""
 
     name: str
@@ -31,12 +31,12 @@ class Entry:
 
 
 @cache
-def catalogue() -> tuple[Entry, ...]:
+def catalogue() -> tuple[CatalogueEntry, ...]:
     tables = tomllib.loads(files(__package__).joinpath("catalogue.toml").read_text(encoding="utf-8"))
-    return tuple(Entry(name, **table) for name, table in tables.items())
+    return tuple(CatalogueEntry(name, **table) for name, table in tables.items())
 
 
-def find_entry(name: str) -> Entry | None:
+def find_entry(name: str) -> CatalogueEntry | None:
     """In any letter case, and also by the name that an incomplete copy goes by."""
     wanted = name.lower().removesuffix(PARTIAL_SUFFIX)
     return next((entry for entry in catalogue() if entry.name.lower() == wanted), None)

@@ -62,13 +62,13 @@ def _fetch(url: str, checksum: str | None, folder: Path, say: Say) -> Path:
     downloader = pooch.HTTPDownloader(
         progressbar=progress, chunk_size=1 << 16, timeout=(ANSWER_SECONDS, _STALL_SECONDS)
     )
-    outcome: Future[str] = Future()
+    result: Future[str] = Future()
 
     def retrieve() -> None:
         try:
-            outcome.set_result(pooch.retrieve(url, checksum, file_name(url), folder, downloader=downloader))
+            result.set_result(pooch.retrieve(url, checksum, file_name(url), folder, downloader=downloader))
         except Exception as error:
-            outcome.set_exception(error)
+            result.set_exception(error)
         progress.answered.set()
 
     say(f"downloading {url}")
@@ -76,7 +76,7 @@ def _fetch(url: str, checksum: str | None, folder: Path, say: Say) -> Path:
     try:
         if not progress.answered.wait(ANSWER_SECONDS):
             raise TimeoutError
-        return Path(outcome.result())
+        return Path(result.result())
     except ValueError as error:
         if "hash of downloaded file" not in str(error):
             raise PerfkitError(f"{url} is no address; set PERFKIT_MIRROR like https://host/folder") from None

@@ -10,12 +10,12 @@ from typing import Any
 
 from perfkit._wording import suggestion
 from perfkit.datasets.cache import Unavailable
-from perfkit.datasets.catalogue import Entry, catalogue, find_entry
+from perfkit.datasets.catalogue import CatalogueEntry, catalogue, find_entry
 from perfkit.datasets.dataset import Dataset, Points, Say
 from perfkit.datasets.obtain import is_present, obtain
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers import read_points
-from perfkit.datasets.readers.source import Source, without_compression_suffix
+from perfkit.datasets.readers.files import InputFile, without_compression_suffix
 from perfkit.datasets.synthetic import SYNTHETIC_NAME, synthetic_roads
 from perfkit.errors import PerfkitError
 
@@ -79,7 +79,7 @@ def suggest_name(text: str) -> str:
     return suggestion(text, names) or "`perfkit datasets list` shows the names"
 
 
-def _load_entry(entry: Entry, allow_stand_in: bool, say: Say) -> Dataset:
+def _load_entry(entry: CatalogueEntry, allow_stand_in: bool, say: Say) -> Dataset:
     try:
         return obtain(entry, say)
     except Unavailable as error:
@@ -99,7 +99,7 @@ def _load_file(path: Path, options: ReadOptions) -> Dataset:
             f"{path} is a folder; give a file in it, or use `perfkit datasets get NAME --from` on the folder"
         )
     if path.is_file():
-        loaded = read_points(Source.of_file(path), options)
+        loaded = read_points(InputFile.of_file(path), options)
     elif path.is_fifo():
         with (
             path.open("rb") as pipe,
@@ -107,8 +107,8 @@ def _load_file(path: Path, options: ReadOptions) -> Dataset:
         ):  # Readers go over the start twice.
             shutil.copyfileobj(pipe, copy)
             copy.flush()
-            stored = Source.of_file(Path(copy.name))
-            loaded = read_points(Source(str(path), stored.stored_bytes, stored.open_stored), options)
+            stored = InputFile.of_file(Path(copy.name))
+            loaded = read_points(InputFile(str(path), stored.stored_bytes, stored.open_stored), options)
     else:
         raise PerfkitError(f"{path} is a device; give a file of points")
     name = Path(without_compression_suffix(path.name)).stem or path.name

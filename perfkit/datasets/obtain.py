@@ -4,18 +4,17 @@ from pathlib import Path
 
 from perfkit.datasets.assemble import assemble, find_parts
 from perfkit.datasets.cache import Unavailable, building, cached_path, data_folder, read_cached, write_cached
-from perfkit.datasets.catalogue import Entry
+from perfkit.datasets.catalogue import CatalogueEntry
 from perfkit.datasets.dataset import Dataset, Say
 from perfkit.datasets.download import Unreachable, download, file_name
-from perfkit.datasets.readers.archives import archive_members
+from perfkit.datasets.readers.files import InputFile, archive_members, reading
 from perfkit.datasets.readers.rows import listed
-from perfkit.datasets.readers.source import Source, reading
 from perfkit.errors import PerfkitError
 
 _ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
 
 
-def obtain(entry: Entry, say: Say, *, again: bool = False) -> Dataset:
+def obtain(entry: CatalogueEntry, say: Say, *, again: bool = False) -> Dataset:
     """The cached copy, made first if there is none or if asked for `again`."""
     if not again and (dataset := read_cached(entry.name)):
         return dataset
@@ -29,7 +28,7 @@ def obtain(entry: Entry, say: Say, *, again: bool = False) -> Dataset:
         return dataset
 
 
-def adopt(entry: Entry, path: Path, say: Say) -> Dataset:
+def adopt(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
     """Caches the set from files obtained by hand, in place of any earlier copy."""
     dataset = read_originals(entry, path, say)
     with building(entry.name, say):
@@ -43,7 +42,7 @@ def adopt(entry: Entry, path: Path, say: Say) -> Dataset:
     return dataset
 
 
-def read_originals(entry: Entry, path: Path, say: Say) -> Dataset:
+def read_originals(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
     """`path` is an original file, an archive of them, or a folder with either below it."""
     if not path.exists():
         raise PerfkitError(f"{path} does not exist; give the file, archive or folder that holds {entry.name}")
@@ -54,9 +53,9 @@ def read_originals(entry: Entry, path: Path, say: Say) -> Dataset:
             parts = find_parts(entry, [], [file for file in files if file.name.endswith(_ARCHIVE_SUFFIXES)])
     else:
         parts = find_parts(entry, [path], [path])
-        with reading(source := Source.of_file(path)):
-            if not parts and len(entry.parts) == 1 and archive_members(source) is None:
-                parts = {entry.parts[0]: source}
+        with reading(file := InputFile.of_file(path)):
+            if not parts and len(entry.parts) == 1 and archive_members(file) is None:
+                parts = {entry.parts[0]: file}
     if not parts:
         raise PerfkitError(
             f"{path} holds none of {entry.name}'s files; give one with {listed(entry.parts, 4)}"
@@ -64,21 +63,21 @@ def read_originals(entry: Entry, path: Path, say: Say) -> Dataset:
     return assemble(entry, parts, say)
 
 
-def is_present(entry: Entry) -> bool:
+def is_present(entry: CatalogueEntry) -> bool:
     """Whether it can be had without the network."""
-    return cached_path(entry.name).is_file() or len(_parts_at_hand(entry)) == len(entry.parts)
+    return cached_path(entry.name).is_file() or len(_local_parts(entry)) == len(entry.parts)
 
 
 def _downloads_folder() -> Path:
     return data_folder() / "downloads"
 
 
-def _archives_among(files: list[Path], entry: Entry) -> list[Path]:
+def _archives_among(files: list[Path], entry: CatalogueEntry) -> list[Path]:
     names = {file_name(url) for urls in entry.downloads for url in urls}
     return [file for file in files if file.name in names and file.name.endswith(_ARCHIVE_SUFFIXES)]
 
 
-def _parts_at_hand(entry: Entry) -> dict[str, Source]:
+def _local_parts(entry: CatalogueEntry) -> dict[str, InputFile]:
     files = sorted(file for file in _downloads_folder().glob("[!.]*") if file.is_file())
     try:
         return find_parts(entry, files, _archives_among(files, entry))
@@ -86,15 +85,15 @@ def _parts_at_hand(entry: Entry) -> dict[str, Source]:
         return find_parts(entry, files, [])
 
 
-def _downloaded_parts(entry: Entry, say: Say) -> dict[str, Source]:
+def _downloaded_parts(entry: CatalogueEntry, say: Say) -> dict[str, InputFile]:
     by_hand = (
         f"put {listed(entry.parts, 3)} in {_downloads_folder()}, "
         f"or run `perfkit datasets get {entry.name} --from PATH`"
     )
-    parts = _parts_at_hand(entry)
+    parts = _local_parts(entry)
     for urls in entry.downloads:
         path = _downloads_folder() / file_name(urls[0])
-        if len(parts) == len(entry.parts) or any(source.name == str(path) for source in parts.values()):
+        if len(parts) == len(entry.parts) or any(file.name == str(path) for file in parts.values()):
             continue
         try:
             path = download(urls, entry.checksums, _downloads_folder(), say)
@@ -102,7 +101,7 @@ def _downloaded_parts(entry: Entry, say: Say) -> dict[str, Source]:
             raise Unavailable(
                 f"{entry.name} could not be downloaded ({cause}); get {urls[0]} and {by_hand}"
             ) from None
-        parts = _parts_at_hand(entry)
+        parts = _local_parts(entry)
         if not parts:
             raise Unavailable(f"the download {path} holds none of {entry.name}'s files; {by_hand}")
     if not parts:

@@ -6,8 +6,7 @@ from typing import Any
 
 from perfkit.counters import DEFAULT_EVENTS, CounterPlan, column_name, pinned, plan_counters
 from perfkit.counters.host import Host, read_host
-from perfkit.doctor.check import Check
-from perfkit.doctor.controls import run_controls
+from perfkit.doctor.checks import Check, run_controls
 from perfkit.doctor.perf_stat import cross_check
 from perfkit.machine import Noise, allowed_cpus, describe_machine, noise_sources
 

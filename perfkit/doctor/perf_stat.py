@@ -7,14 +7,14 @@ import sys
 from collections.abc import Sequence
 
 from perfkit.counters import CounterPlan, Meter, column_name
-from perfkit.doctor.check import Check, judged
+from perfkit.doctor.checks import Check, pass_or_fail
 from perfkit.errors import PerfkitError
 
 # Only events that repeat from run to run can be compared: cycles and misses do not.
 _EVENTS = ("instructions", "L1-dcache-loads", "page-faults")
 _TOLERANCE = 0.03  # Address-space layout and hash seeds differ between two runs of Python.
 _PROGRAM = (sys.executable, "-I", "-S", "-c", "sum(range(200_000))")
-_PATIENCE_SECONDS = 20
+_TIMEOUT_SECONDS = 20
 _NAME = "perf stat"
 
 
@@ -47,7 +47,7 @@ def perf_stat(events: Sequence[str], argv: Sequence[str]) -> dict[str, float | N
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            timeout=_PATIENCE_SECONDS,
+            timeout=_TIMEOUT_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise PerfkitError(f"perf did not run ({error}); try `perf stat true`") from None
@@ -61,7 +61,7 @@ def _compare(event: str, ours: int | None, theirs: float | None) -> Check:
     if ours is None or theirs is None:
         who = "perfkit" if ours is None else "perf"
         return Check(_NAME, event, "skipped", ours, note=f"{who} got no count; stop other profilers")
-    return judged(
+    return pass_or_fail(
         _NAME,
         event,
         ours,

@@ -10,7 +10,7 @@ from perfkit.errors import PerfkitError
 from perfkit.kmeans.algorithms import parse_algorithm
 from perfkit.kmeans.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
 from perfkit.kmeans.kernel import seeding_kernel
-from perfkit.kmeans.references import Points
+from perfkit.kmeans.references import FloatPoints
 
 Indices = NDArray[np.int64]
 Weights = NDArray[np.float64] | None
@@ -69,7 +69,7 @@ def kmeans_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None)
     return kmeans_plusplus(X, n_clusters, random_state=random_state)[0]
 
 
-def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> Points:
+def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> FloatPoints:
     if matrix.dtype.itemsize > 4 and matrix.dtype != np.float64:
         return _rescaled(matrix)
     narrow = reads_float32 and np.can_cast(matrix.dtype, np.float32)
@@ -92,7 +92,7 @@ def _rescaled(matrix: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def _draw(
-    matrix: NDArray[Any], points: Points, k: int, algorithm: str, seed: int, weights: Weights
+    matrix: NDArray[Any], points: FloatPoints, k: int, algorithm: str, seed: int, weights: Weights
 ) -> Indices | None:
     """The kernel's picks from `points`, its form of `matrix`, or None if it ran out of range or precision."""
     kernel = seeding_kernel(points, k, algorithm, seed, weights)
@@ -104,7 +104,7 @@ def _draw(
     return indices if len(indices) == k or _all_are_picked(matrix, points, indices, weights) else None
 
 
-def _all_are_picked(matrix: NDArray[Any], points: Points, indices: Indices, weights: Weights) -> bool:
+def _all_are_picked(matrix: NDArray[Any], points: FloatPoints, indices: Indices, weights: Weights) -> bool:
     """Whether every row with a weight equals a pick. In chunks, to spare memory and to answer Ctrl-C."""
     picked = _as_keys(points[indices])
     order = picked.argsort()
@@ -112,14 +112,14 @@ def _all_are_picked(matrix: NDArray[Any], points: Points, indices: Indices, weig
     for first in range(0, len(matrix), step):
         rows = slice(first, first + step)
         places = picked.searchsorted(_as_keys(points[rows]), sorter=order)
-        twins = indices[order.take(places, mode="clip")]
-        unpicked = (matrix[rows] != matrix[twins]).any(axis=1)
+        matches = indices[order.take(places, mode="clip")]
+        unpicked = (matrix[rows] != matrix[matches]).any(axis=1)
         if (unpicked if weights is None else weights[rows][unpicked]).any():
             return False
     return True
 
 
-def _as_keys(rows: Points) -> NDArray[np.void]:
+def _as_keys(rows: FloatPoints) -> NDArray[np.void]:
     """Each row as one sortable string of bytes. Adding zero turns -0.0 into 0.0."""
     return (rows + 0).view(f"V{rows[0].nbytes}").ravel()
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from perfkit.errors import PerfkitError
 from perfkit.kmeans.inputs import as_matrix, refuse_non_finite
 
-Points = NDArray[np.floating[Any]]
+FloatPoints = NDArray[np.floating[Any]]
 
 AUTOMATIC = "auto"
 # Ranks the five well enough at a cost that does not grow with n.
@@ -17,7 +17,7 @@ _ROWS_TO_RANK_ON = 1024
 _VALUES_PER_CHUNK = 1 << 18
 
 
-def _squared_norms(points: Points, reference: Points) -> NDArray[np.float64]:
+def _squared_norms(points: FloatPoints, reference: FloatPoints) -> NDArray[np.float64]:
     squares = np.empty(len(points))
     step = max(1, _VALUES_PER_CHUNK // points.shape[1])  # No second copy of the data.
     for first in range(0, len(points), step):
@@ -26,12 +26,12 @@ def _squared_norms(points: Points, reference: Points) -> NDArray[np.float64]:
     return squares
 
 
-def _nearest_to_mean_norm(points: Points) -> Points:
+def _nearest_to_mean_norm(points: FloatPoints) -> FloatPoints:
     norms = np.sqrt(_squared_norms(points, np.zeros(points.shape[1])))
     return np.asarray(points[np.abs(norms - norms.mean()).argmin()])
 
 
-_FINDERS: dict[str, Callable[[Points], Points]] = {
+_FINDERS: dict[str, Callable[[FloatPoints], FloatPoints]] = {
     "origin": lambda points: np.zeros(points.shape[1]),
     "mean": lambda points: points.mean(axis=0),
     "median": lambda points: np.median(points, axis=0),
@@ -42,11 +42,11 @@ _FINDERS: dict[str, Callable[[Points], Points]] = {
 REFERENCES = tuple(_FINDERS)
 
 
-def _variance_of_norms(points: Points, reference: Points) -> float:
+def _variance_of_norms(points: FloatPoints, reference: FloatPoints) -> float:
     return float(np.sqrt(_squared_norms(points, reference)).var())
 
 
-def reference_point(points: Points, name: str) -> NDArray[np.float64]:
+def reference_point(points: FloatPoints, name: str) -> NDArray[np.float64]:
     """The named point; for "auto", the one with the highest norm variance on evenly spaced rows."""
     with np.errstate(all="ignore"):  # What overflows here is refused by the kernel.
         if name == AUTOMATIC:

@@ -1,11 +1,19 @@
 """What the machine is, where jobs go on it, and what disturbs them."""
 
-from perfkit.machine.cpu_lists import allowed_cpus, format_cpu_list, parse_cpu_list
 from perfkit.machine.memory import available_memory
 from perfkit.machine.metadata import CpuIdentity, cpu_identity, describe_machine
 from perfkit.machine.noise import Noise, noise_sources
 from perfkit.machine.placement import PLACEMENTS, placement_order, spare_cpus
-from perfkit.machine.topology import Cache, Cpu, Topology, read_topology, uniform_topology
+from perfkit.machine.topology import (
+    Cache,
+    Cpu,
+    Topology,
+    allowed_cpus,
+    format_cpu_list,
+    parse_cpu_list,
+    read_topology,
+    uniform_topology,
+)
 
 __all__ = [
     "PLACEMENTS",

@@ -20,15 +20,15 @@ def total_memory(root: Path = ROOT) -> int:
 
 def available_memory(root: Path = ROOT) -> int:
     """Bytes that can be had without swapping, within every cgroup limit above this process."""
-    rooms = [_meminfo(root, "MemAvailable", fallback="SC_AVPHYS_PAGES")]
+    free_bytes = [_meminfo(root, "MemAvailable", fallback="SC_AVPHYS_PAGES")]
     for kind, folder in _memory_cgroups(root):
         limit_files, usage_file, prefix = _CGROUP_FILES[kind]
         stat = _read_figures(folder / "memory.stat")
         page_cache = stat.get(f"{prefix}active_file", 0) + stat.get(f"{prefix}inactive_file", 0)
         held = max(0, (read_int(folder / usage_file) or 0) - page_cache)
         limits = (read_int(folder / name) for name in limit_files)
-        rooms += [limit - held for limit in limits if limit is not None]
-    return max(0, min(rooms))
+        free_bytes += [limit - held for limit in limits if limit is not None]
+    return max(0, min(free_bytes))
 
 
 def _read_figures(path: Path) -> dict[str, int]:

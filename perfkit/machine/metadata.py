@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from perfkit.machine import noise
-from perfkit.machine.cpu_lists import allowed_cpus, format_cpu_list
 from perfkit.machine.memory import total_memory
 from perfkit.machine.sysfs import ROOT, read_text
-from perfkit.machine.topology import Topology, read_topology
+from perfkit.machine.topology import Topology, allowed_cpus, format_cpu_list, read_topology
 
 # Arm's /proc/cpuinfo gives numbers only. These are the designs found in servers; others keep their numbers.
 _ARM_VENDORS = {

@@ -1,18 +1,22 @@
-"""Which CPUs share a core, a cache, a memory node or a socket.
+"""Which CPUs there are, which this process may use, and which share a core, cache, node or socket.
 
-Everything comes from sysfs's sets of siblings: `core_id` and `physical_package_id` have gaps and repeats.
+Sharing is read from sysfs's sets of siblings, because `core_id` and `physical_package_id` can repeat.
 """
 
 import os
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
-from perfkit.machine.cpu_lists import parse_cpu_list
+from perfkit.errors import PerfkitError
 from perfkit.machine.sysfs import CPU_FOLDER, ROOT, numbered, read_int, read_text
 
 FULL_CAPACITY = 1024  # The scheduler's scale.
-_SAME_KIND = 0.9  # Favoured cores of one design are a few per cent faster than their fellows.
+_SAME_KIND = 0.9  # Favoured cores of one design are a few per cent faster than the others.
+_MOST_CPUS = 8192  # The largest NR_CPUS that Linux can be built with.
+_RANGE = re.compile(r"([0-9]{1,9})(?:\s*(?:-|\.\.)\s*([0-9]{1,9})(?::([0-9]{1,9}))?)?")
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,43 @@ class Cache:
 class Topology:
     cpus: tuple[Cpu, ...]  # Those online, in order of id.
     caches: tuple[Cache, ...] = ()  # In order of level, then of first CPU.
+
+
+def parse_cpu_list(text: str) -> tuple[int, ...]:
+    """The CPUs of a list as taskset takes it ("0-9,12" or "0-22:2"), sorted and without repeats."""
+    cpus: set[int] = set()
+    for part in text.split(",") if text.strip() else ():
+        match = _RANGE.fullmatch(part.strip())
+        if not match:
+            raise PerfkitError(f"{text!r} is not a list of CPUs; write it like 0-9,12")
+        first, last, stride = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        if first > last or stride == 0:
+            raise PerfkitError(f"the CPU range {part.strip()} is empty; write it like 0-9 or 0-22:2")
+        if last >= _MOST_CPUS:
+            raise PerfkitError(f"there is no CPU {last}; `perfkit doctor` lists this machine's CPUs")
+        cpus.update(range(first, last + 1, stride))
+    return tuple(sorted(cpus))
+
+
+def format_cpu_list(cpus: Iterable[int]) -> str:
+    ranked = enumerate(sorted(set(cpus)))
+    runs = [[cpu for _, cpu in run] for _, run in groupby(ranked, key=lambda pair: pair[1] - pair[0])]
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def allowed_cpus(requested: Sequence[int] | None = None) -> tuple[int, ...]:
+    """The CPUs this process may use, which under SLURM or in a container need not start at 0."""
+    given = os.sched_getaffinity(0)
+    if requested is None:
+        return tuple(sorted(given))
+    if not requested:
+        raise PerfkitError(f"--cpus names no CPU; choose from {format_cpu_list(given)}")
+    if outside := set(requested) - given:
+        raise PerfkitError(
+            f"this process may not run on CPU {format_cpu_list(outside)}; "
+            f"choose --cpus from {format_cpu_list(given)}"
+        )
+    return tuple(sorted(set(requested)))
 
 
 def uniform_topology(sockets: int, cores: int, threads: int = 1) -> Topology:

@@ -90,14 +90,15 @@ class ScriptedPmu:
         if not keys:
             return True
         counters = [number for number in self.only_on.get(keys[0], range(general)) if number < general]
-        choices = [keys[0]] * (keys[0] in self.fixed) + counters
+        choices = [keys[0], *counters] if keys[0] in self.fixed else counters
         return any(self._place(keys[1:], general, taken | {one}) for one in choices if one not in taken)
 
     def _fits(self, attrs, *, idle):
         keys = [attr.key for attr in attrs if attr.type != SOFTWARE]
         general = self.general
         if not idle:
-            keys += [CYCLES] * (self.watchdog and bool(keys))
+            if self.watchdog and keys:
+                keys.append(CYCLES)
             general //= 2 if set(keys) & set(self.halving) else 1
         own = len(set(keys) & set(self.fixed))
         return len(keys) - own <= general and self._place(

@@ -2,15 +2,14 @@
 
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers import arrays, libsvm, table
-from perfkit.datasets.readers.archives import archive_members
+from perfkit.datasets.readers.files import InputFile, archive_members, reading
 from perfkit.datasets.readers.rows import Loaded
-from perfkit.datasets.readers.source import Source, reading
 from perfkit.datasets.readers.text import first_lines
 from perfkit.errors import PerfkitError
 
 _SPREADSHEET = "is a spreadsheet workbook; save the sheet as CSV"
 _PICKLE = "is a pickle, which can run code and is never opened; write the points with numpy.save"
-_FOREIGN = {
+_UNSUPPORTED_FORMATS = {
     b"\xd0\xcf\x11\xe0": _SPREADSHEET,
     b"PAR1\x15": "is a Parquet file; write the points as CSV or with numpy.save",
     b"\x89HDF": "is an HDF5 file; write the points as CSV or with numpy.save",
@@ -21,31 +20,31 @@ _FOREIGN = {
 }
 
 
-def read_points(source: Source, options: ReadOptions) -> Loaded:
+def read_points(file: InputFile, options: ReadOptions) -> Loaded:
     """The complete rows of the numeric columns, and a note for each thing left out."""
-    with reading(source):
-        members = archive_members(source)
+    with reading(file):
+        members = archive_members(file)
         if members is not None:
-            source = _chosen_member(members, options.array)
-        return _read_by_content(source, options)
+            file = _chosen_member(members, options.array)
+        return _read_by_content(file, options)
 
 
-def _read_by_content(source: Source, options: ReadOptions) -> Loaded:
-    with source.open() as stream:
+def _read_by_content(file: InputFile, options: ReadOptions) -> Loaded:
+    with file.open() as stream:
         start = stream.read(8)
     if start.startswith(arrays.NPY_MAGIC):
-        return arrays.read_npy(source, options)
+        return arrays.read_npy(file, options)
     if arrays.is_idx(start):
-        return arrays.read_idx(source, options)
-    for magic, refusal in _FOREIGN.items():
+        return arrays.read_idx(file, options)
+    for magic, refusal in _UNSUPPORTED_FORMATS.items():
         if start.startswith(magic):
             raise PerfkitError(refusal)
-    sample = first_lines(source, options)
-    reader = libsvm.read_libsvm if libsvm.is_libsvm(sample) else table.read_table
-    return reader(source, sample, options)
+    head = first_lines(file, options)
+    reader = libsvm.read_libsvm if libsvm.is_libsvm(head) else table.read_table
+    return reader(file, head, options)
 
 
-def _chosen_member(members: list[Source], wanted: str | None) -> Source:
+def _chosen_member(members: list[InputFile], wanted: str | None) -> InputFile:
     by_name = {member.name.removesuffix(".npy"): member for member in members}
     if "[Content_Types].xml" in by_name or "mimetype" in by_name:
         raise PerfkitError(_SPREADSHEET)

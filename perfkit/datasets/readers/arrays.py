@@ -9,8 +9,8 @@ from numpy.lib import format as npy
 
 from perfkit.datasets.dataset import Points, shape_text
 from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.files import InputFile
 from perfkit.datasets.readers.rows import Loaded, chosen_columns, complete_rows, listed, require_memory
-from perfkit.datasets.readers.source import Source
 from perfkit.errors import PerfkitError
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -19,8 +19,8 @@ _REAL_KINDS = "biuf"
 _BLOCK_BYTES = 1 << 20
 
 
-def read_npy(source: Source, options: ReadOptions) -> Loaded:
-    with source.open() as stream:
+def read_npy(file: InputFile, options: ReadOptions) -> Loaded:
+    with file.open() as stream:
         try:
             first_version = npy.read_magic(stream) == (1, 0)
             read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
@@ -40,16 +40,16 @@ def is_idx(start: bytes) -> bool:
     return len(start) > 3 and start[:2] == b"\0\0" and start[2] in _IDX_TYPES and start[3] > 0
 
 
-def read_idx(source: Source, options: ReadOptions) -> Loaded:
-    with source.open() as stream:
+def read_idx(file: InputFile, options: ReadOptions) -> Loaded:
+    with file.open() as stream:
         _, _, kind, dimensions = stream.read(4)
         shape = tuple(np.frombuffer(_exactly(stream, 4 * dimensions), ">u4").tolist())
         return _read_array(stream, shape, np.dtype(_IDX_TYPES[kind]), options)
 
 
-def read_records(source: Source, length: int, options: ReadOptions) -> Loaded:
+def read_records(file: InputFile, length: int, options: ReadOptions) -> Loaded:
     """Headerless records of `length` unsigned bytes."""
-    with source.open() as stream:
+    with file.open() as stream:
         rows = math.ceil(stream.seek(0, 2) / length)
         stream.seek(0)
         return _read_array(stream, (rows, length), np.dtype("u1"), options)

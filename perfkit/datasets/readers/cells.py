@@ -66,7 +66,7 @@ def _number_pattern(decimal: str, separators: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
 
 
-def tidy(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     """Without what typesetters and spreadsheets put around a number."""
     cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_TYPOGRAPHY).strip()
     if cell[:1].isdigit() and cell[-1].isdigit():
@@ -103,7 +103,7 @@ class Notation:
     missing: frozenset[str]
 
     def value(self, cell: str) -> float | None:
-        """Of a tidy cell: NaN if it is missing, None if it is text."""
+        """Of a clean_cell cell: NaN if it is missing, None if it is text."""
         match = _NUMBERS[self.decimal].fullmatch(cell)
         if not match:
             return math.nan if _is_missing(cell, self.missing) else None

@@ -8,7 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from perfkit.datasets.options import DELIMITERS, ReadOptions
-from perfkit.datasets.readers.cells import MISSING_WORDS, looks_numeric, tidy
+from perfkit.datasets.readers.cells import MISSING_WORDS, clean_cell, looks_numeric
 from perfkit.datasets.readers.text import LONGEST_CELL_LINES, Line, is_comment
 from perfkit.errors import PerfkitError
 
@@ -17,12 +17,12 @@ _TRAILING_COMMENT = re.compile(r"""(?<=[0-9])\s+#\s[^"]*$""")
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     number: int
     cells: list[str]
 
 
-def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
+def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[TableRow]:
     """Tidy cells, without comments and empty rows. A quoted cell may span lines."""
     lines = iter(lines)
     for number, text in lines:
@@ -31,7 +31,7 @@ def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[Row]:
                 _split_quoted(Line(number, text), lines, delimiter) if '"' in text else split(text, delimiter)
             )
             if any(cells):
-                yield Row(number, cells)
+                yield TableRow(number, cells)
 
 
 def split(text: str, delimiter: str) -> list[str]:
@@ -45,7 +45,7 @@ def split(text: str, delimiter: str) -> list[str]:
         cells = (
             text.split(delimiter) if delimiter != WHITESPACE else [cell for cell in text.split(" ") if cell]
         )
-    return [tidy(cell) for cell in cells]
+    return [clean_cell(cell) for cell in cells]
 
 
 def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> list[str]:
@@ -70,7 +70,7 @@ def _ending_inside_quotes(delimiter: str) -> re.Pattern[str]:
     return re.compile(rf'(?:(?:{opened}"|(?! *"))[^{marks}]*+[{marks}])*+{opened}')
 
 
-def usual_width(rows: Iterable[Row]) -> int:
+def usual_width(rows: Iterable[TableRow]) -> int:
     """The commonest number of cells in rows that hold a number; on a tie, the largest."""
     widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
     return max(widths, key=lambda width: (widths[width], width), default=0)
@@ -89,7 +89,9 @@ def detect_delimiter(lines: list[Line], options: ReadOptions) -> str:
     }
     by_spaces = splits.pop(WHITESPACE)
     # A mark seen only in the title or the header separates nothing.
-    splits = {mark: rows for mark, rows in splits.items() if usual_width(Row(0, row) for row in rows) > 1}
+    splits = {
+        mark: rows for mark, rows in splits.items() if usual_width(TableRow(0, row) for row in rows) > 1
+    }
     if not splits:
         return WHITESPACE
     best = max(splits, key=lambda mark: _digits_in_numbers(splits[mark]))

@@ -5,18 +5,18 @@ from itertools import pairwise
 
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import is_text, looks_numeric
-from perfkit.datasets.readers.fields import Row, split
-from perfkit.datasets.readers.text import Sample, is_comment
+from perfkit.datasets.readers.fields import TableRow, split
+from perfkit.datasets.readers.text import FileHead, is_comment
 from perfkit.errors import PerfkitError
 
 _HEADER_FLAGS = "give --header or --no-header"
 
 
-def _cells_at(row: Row, columns: list[int]) -> list[str]:
+def _cells_at(row: TableRow, columns: list[int]) -> list[str]:
     return [row.cells[column] if column < len(row.cells) else "" for column in columns]
 
 
-def first_data_row(rows: list[Row], numeric: list[int], missing: frozenset[str]) -> int:
+def first_data_row(rows: list[TableRow], numeric: list[int], missing: frozenset[str]) -> int:
     """The first complete row, or the first of the incomplete ones just above it."""
     complete = (at for at, row in enumerate(rows) if all(map(looks_numeric, _cells_at(row, numeric))))
     start = next(complete, len(rows) - 1)
@@ -29,8 +29,8 @@ def first_data_row(rows: list[Row], numeric: list[int], missing: frozenset[str])
 
 
 def find_header(
-    rows: list[Row], start: int, numeric: list[int], width: int, options: ReadOptions
-) -> tuple[Row | None, int]:
+    rows: list[TableRow], start: int, numeric: list[int], width: int, options: ReadOptions
+) -> tuple[TableRow | None, int]:
     """The header if there is one, and where the data starts after it."""
     if _is_pandas_header(rows[start]) and options.header is not False:
         return rows[start], start + 1
@@ -58,15 +58,15 @@ def find_header(
     return None, start
 
 
-def _has_number(row: Row, numeric: list[int]) -> bool:
+def _has_number(row: TableRow, numeric: list[int]) -> bool:
     return any(map(looks_numeric, _cells_at(row, numeric)))
 
 
-def _is_pandas_header(row: Row) -> bool:
+def _is_pandas_header(row: TableRow) -> bool:
     return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
 
 
-def _refuse_mixed_row(row: Row, numeric: list[int]) -> None:
+def _refuse_mixed_row(row: TableRow, numeric: list[int]) -> None:
     word = max(_cells_at(row, numeric), key=lambda cell: (not looks_numeric(cell), bool(cell)))
     raise PerfkitError(
         f"line {row.number} has {word[:30]!r} among numbers, so it may be a header or a point; "
@@ -74,7 +74,7 @@ def _refuse_mixed_row(row: Row, numeric: list[int]) -> None:
     )
 
 
-def _refuse_counting_row(rows: list[Row], numeric: list[int]) -> None:
+def _refuse_counting_row(rows: list[TableRow], numeric: list[int]) -> None:
     """pandas calls unnamed columns 0, 1, 2; people call them by years."""
     first = _cells_at(rows[0], numeric)
     if len(first) < 2 or len(rows) < 2 or not _counts_up(first):
@@ -94,15 +94,15 @@ def _counts_up(cells: list[str]) -> bool:
     return whole and all(int(after) == int(before) + 1 for before, after in pairwise(cells))
 
 
-def header_names(header: Row, width: int, body: list[Row]) -> list[str]:
+def header_names(header: TableRow, width: int, body: list[TableRow]) -> list[str]:
     """R leaves out the header's cell for its row names."""
     first = [row.cells[0] for row in body]
     row_names = len(header.cells) == width - 1 and (_counts_up(first) or not any(map(looks_numeric, first)))
     return ["", *header.cells] if row_names else header.cells
 
 
-def commented_names(sample: Sample, first: Row, delimiter: str) -> list[str]:
+def commented_names(head: FileHead, first: TableRow, delimiter: str) -> list[str]:
     """numpy.savetxt writes its header as a comment."""
-    above = [line.text for line in sample.lines if line.number < first.number]
+    above = [line.text for line in head.lines if line.number < first.number]
     names = split(above[-1].lstrip("#%/ \t"), delimiter) if above and is_comment(above[-1]) else []
     return names if len(names) == len(first.cells) else []

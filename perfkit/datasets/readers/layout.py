@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from perfkit._wording import counted
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import Notation, detect_notation, is_text, looks_numeric, missing_words
-from perfkit.datasets.readers.fields import WHITESPACE, Row, detect_delimiter, split_rows, usual_width
+from perfkit.datasets.readers.fields import WHITESPACE, TableRow, detect_delimiter, split_rows, usual_width
 from perfkit.datasets.readers.header import commented_names, find_header, first_data_row, header_names
 from perfkit.datasets.readers.rows import chosen_columns
-from perfkit.datasets.readers.text import Line, Sample
+from perfkit.datasets.readers.text import FileHead, Line
 from perfkit.errors import PerfkitError
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     delimiter: str
     notation: Notation
     width: int
@@ -29,14 +29,14 @@ class Layout:
         return f"{column + 1} ({self.names[column][:30]!r})" if named else str(column + 1)
 
 
-def detect_layout(sample: Sample, options: ReadOptions) -> Layout:
-    delimiter = detect_delimiter(sample.lines, options)
-    rows = list(split_rows(sample.lines, delimiter))
+def detect_layout(head: FileHead, options: ReadOptions) -> TableLayout:
+    delimiter = detect_delimiter(head.lines, options)
+    rows = list(split_rows(head.lines, delimiter))
     width, missing = usual_width(rows), missing_words(options)
     typical = [row for row in rows if len(row.cells) == width and any(map(looks_numeric, row.cells))]
     numeric = [column for column in range(width) if _is_numeric(typical, column, missing)]
     if not numeric:
-        shown = sample.lines[min(1, len(sample.lines) - 1)]
+        shown = head.lines[min(1, len(head.lines) - 1)]
         raise PerfkitError(
             f"has no rows of numbers: line {shown.number} is {shown.text[:50]!r}; "
             "give --delimiter if it has an unusual one, or --skip-lines for a long preamble"
@@ -53,7 +53,7 @@ def detect_layout(sample: Sample, options: ReadOptions) -> Layout:
     if not options.columns:
         _refuse_brackets(typical[len(typical) // 2])
 
-    names = header_names(header, width, body) if header else commented_names(sample, body[0], delimiter)
+    names = header_names(header, width, body) if header else commented_names(head, body[0], delimiter)
     if delimiter == WHITESPACE and len(names) != width:  # Names with spaces in them cannot be told apart.
         names = []
     width = max(width, len(names))
@@ -71,20 +71,20 @@ def detect_layout(sample: Sample, options: ReadOptions) -> Layout:
         [f"skipped {counted(len(titles), 'line')} above the numbers, from line {titles[0]}"] if titles else []
     )
     notation = detect_notation(cells, delimiter, options)
-    return Layout(delimiter, notation, width, names, body[0].number, columns, text, notes)
+    return TableLayout(delimiter, notation, width, names, body[0].number, columns, text, notes)
 
 
-def _is_numeric(rows: list[Row], column: int, missing: frozenset[str]) -> bool:
+def _is_numeric(rows: list[TableRow], column: int, missing: frozenset[str]) -> bool:
     numbers = sum(looks_numeric(row.cells[column]) for row in rows)
     return numbers == len(rows) or 0 < numbers >= sum(is_text(row.cells[column], missing) for row in rows)
 
 
-def _text_in(rows: list[Row], column: int, missing: frozenset[str]) -> str:
+def _text_in(rows: list[TableRow], column: int, missing: frozenset[str]) -> str:
     cells = (row.cells[column] for row in rows if column < len(row.cells))
     return next((cell for cell in cells if is_text(cell, missing)), "")
 
 
-def _refuse_split_decimals(header: Row | None, body: list[Row]) -> None:
+def _refuse_split_decimals(header: TableRow | None, body: list[TableRow]) -> None:
     """1,5 is two whole numbers, unless there is a sign that the comma is a decimal mark."""
     widths = {len(row.cells) for row in body}
     too_few_names = header is not None and len(header.cells) < max(widths) <= 2 * len(header.cells)
@@ -98,7 +98,7 @@ def _refuse_split_decimals(header: Row | None, body: list[Row]) -> None:
         )
 
 
-def _refuse_split_thousands(header: Row, body: list[Row]) -> None:
+def _refuse_split_thousands(header: TableRow, body: list[TableRow]) -> None:
     """1 234 is two numbers, unless there are too few names for that."""
     wider = [row for row in body if len(row.cells) > len(header.cells)]
     spaced = re.compile(r"(?:^| )-?[1-9][0-9]{0,2} [0-9]{3}(?:[.,][0-9]+)?(?: |$)")
@@ -109,7 +109,7 @@ def _refuse_split_thousands(header: Row, body: list[Row]) -> None:
         )
 
 
-def _refuse_brackets(row: Row) -> None:
+def _refuse_brackets(row: TableRow) -> None:
     """In a printed list, the first and the last coordinate would be dropped as text."""
     first, last = row.cells[0], next(cell for cell in reversed(row.cells) if cell)
     opens = first.startswith(("[", "(")) and looks_numeric(first.lstrip("[( "))

@@ -1,4 +1,4 @@
-"""LIBSVM and SVMlight text: `label index:value ...`, with absent features zero."""
+"""Text that writes features as `index:value`: LIBSVM and SVMlight files, and Yahoo! Webscope click logs."""
 
 import re
 from typing import NamedTuple
@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from perfkit.datasets.dataset import Points
 from perfkit.datasets.options import ReadOptions
-from perfkit.datasets.readers.rows import Loaded, chosen_columns, complete_rows, require_memory
-from perfkit.datasets.readers.source import Source
-from perfkit.datasets.readers.text import Block, Sample, blocks, is_comment
+from perfkit.datasets.readers.files import InputFile
+from perfkit.datasets.readers.rows import GrowingRows, Loaded, chosen_columns, complete_rows, require_memory
+from perfkit.datasets.readers.text import Block, FileHead, blocks, is_comment
 from perfkit.errors import PerfkitError
 
 _NUMBER = r"[-+]?(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?+|nan|inf(?:inity)?)"
@@ -18,6 +18,10 @@ _FEATURE = rf"[0-9]{{1,9}}:{_NUMBER}"
 _ROW = re.compile(rf"\s*+(?:[^\s:]++(?=\s|$)\s*+)?(?:qid:\S++\s*+)?((?:{_FEATURE}(?:\s++|$))*+)", re.I | re.A)
 _CLOCK_TIME = re.compile(r"\s*[0-9]{1,2}:[0-5][0-9]\s*")
 _BLOCK_BYTES = 1 << 18
+# Feature 1 comes last and is left out, because it is always 1.
+_WEBSCOPE_USER = re.compile(
+    r"\|user" + "".join(rf" {feature}:([0-9]+\.[0-9]+)" for feature in range(2, 7)) + r"\s"
+)
 
 
 class _Features(NamedTuple):
@@ -26,21 +30,21 @@ class _Features(NamedTuple):
     values: Points
 
 
-def is_libsvm(sample: Sample) -> bool:
-    rows = [_ROW.fullmatch(_uncommented(line.text)) for line in sample.lines if not is_comment(line.text)]
+def is_libsvm(head: FileHead) -> bool:
+    rows = [_ROW.fullmatch(_uncommented(line.text)) for line in head.lines if not is_comment(line.text)]
     with_features = [row for row in rows if row and row[1] and not _CLOCK_TIME.fullmatch(row[1])]
     return bool(with_features) and 2 * sum(map(bool, rows)) > len(rows)
 
 
-def read_libsvm(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
+def read_libsvm(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
     if options.columns is None:
         seen = [
             int(index)
-            for line in sample.lines
+            for line in head.lines
             for index in re.findall(r"\s([0-9]{1,9}):", _uncommented(line.text))
         ]
-        require_memory(sample.estimated_rows(source), max(seen, default=1))
-    parsed = [_parse(block) for block in blocks(source, options, _BLOCK_BYTES)]
+        require_memory(head.estimated_rows(file), max(seen, default=1))
+    parsed = [_parse(block) for block in blocks(file, options, _BLOCK_BYTES)]
     first = min(int(block.indices.min(initial=1)) for block in parsed)
     width = max(int(block.indices.max(initial=0)) for block in parsed) + 1 - first
     rows = sum(len(block.features_per_row) for block in parsed)
@@ -88,3 +92,13 @@ def _parse(block: Block) -> _Features:
             f"line {number} gives feature {index} twice; mend it or give --skip-lines {number}"
         )
     return _Features(counts, indices, pairs[:, 1].copy())
+
+
+def read_webscope(file: InputFile) -> Loaded:
+    rows = GrowingRows(0, _WEBSCOPE_USER.groups)
+    for block in blocks(file, ReadOptions(), 1 << 22):
+        users = _WEBSCOPE_USER.findall(block.text)
+        visits = sum(1 for line in block.data.split(b"\n") if line.strip())
+        rows.append(np.array(users, dtype=np.float64).reshape(-1, _WEBSCOPE_USER.groups))
+        rows.append(np.full((max(0, visits - len(users)), _WEBSCOPE_USER.groups), np.nan))
+    return complete_rows(rows.finish(), [])

@@ -7,7 +7,7 @@ import numpy as np
 from perfkit.datasets.dataset import Points
 from perfkit.datasets.readers.cells import looks_numeric
 from perfkit.datasets.readers.fields import split
-from perfkit.datasets.readers.layout import Layout
+from perfkit.datasets.readers.layout import TableLayout
 from perfkit.datasets.readers.text import Block, is_comment
 from perfkit.errors import PerfkitError
 
@@ -16,7 +16,7 @@ _MOST_FOOTNOTES = 20
 _FEWEST_SUMMED = 3  # One small whole number is often the sum of two others.
 
 
-def refuse_a_shape(points: Points, layout: Layout) -> None:
+def refuse_a_shape(points: Points, layout: TableLayout) -> None:
     """`n d` above the points. Unless d is 2, its width gives it away as a title."""
     if not layout.names and len(points) > 2 and points[0].tolist() == [len(points) - 1, 2]:
         raise PerfkitError(
@@ -25,7 +25,7 @@ def refuse_a_shape(points: Points, layout: Layout) -> None:
         )
 
 
-def refuse_a_total(last_block: Block, layout: Layout) -> None:
+def refuse_a_total(last_block: Block, layout: TableLayout) -> None:
     """A last row of numbers that a column of labels calls a total, as no row above it is called."""
     lines = last_block.text.rstrip(f"\n {layout.delimiter}").rsplit("\n", _MOST_FOOTNOTES + 1)
     for at in range(len(lines) - 1, -1, -1)[:_MOST_FOOTNOTES] if layout.text_columns else ():
@@ -48,6 +48,6 @@ def note_of_sums(points: Points) -> list[str]:
         return []
     with np.errstate(all="ignore"):
         is_sum = all(np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-9, atol=0) for column in points.T)
-    return [
-        "the last row is the sum of the others, and counts as a point; --skip-lines can leave it out"
-    ] * is_sum
+    if is_sum:
+        return ["the last row is the sum of the others, and counts as a point; --skip-lines can leave it out"]
+    return []

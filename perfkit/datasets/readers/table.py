@@ -1,6 +1,6 @@
 """CSV, TSV and whitespace tables, a block of lines at a time.
 
-`_Parser.carefully` defines what a block means. `_Parser.quickly` has pandas read it, and declines
+`_Parser.parse_by_cell` defines what a block means. `_Parser.parse_with_pandas` has pandas read it, and declines
 whenever pandas might see it otherwise.
 """
 
@@ -18,13 +18,13 @@ import numpy as np
 from perfkit._wording import counted
 from perfkit.datasets.dataset import Points
 from perfkit.datasets.options import ReadOptions
-from perfkit.datasets.readers.cells import looks_numeric, tidy
-from perfkit.datasets.readers.fields import WHITESPACE, Row, split_rows
-from perfkit.datasets.readers.layout import Layout, detect_layout
+from perfkit.datasets.readers.cells import clean_cell, looks_numeric
+from perfkit.datasets.readers.fields import WHITESPACE, TableRow, split_rows
+from perfkit.datasets.readers.files import InputFile
+from perfkit.datasets.readers.layout import TableLayout, detect_layout
 from perfkit.datasets.readers.rows import GrowingRows, Loaded, complete_rows, listed
-from perfkit.datasets.readers.source import Source
 from perfkit.datasets.readers.summaries import note_of_sums, refuse_a_shape, refuse_a_total
-from perfkit.datasets.readers.text import Block, Line, Sample, blocks, is_comment
+from perfkit.datasets.readers.text import Block, FileHead, Line, blocks, is_comment
 from perfkit.errors import PerfkitError
 
 _IDENTIFIER = re.compile(r"(.*[_ ])?(id|index|label|class|target)|Unnamed: 0", re.I)
@@ -37,14 +37,14 @@ _BYTES_WORTH_A_CALL = 1 << 21
 _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column as on 400 of its cells.
 
 
-def read_table(source: Source, sample: Sample, options: ReadOptions) -> Loaded:
-    layout, expected_rows = detect_layout(sample, options), sample.estimated_rows(source)
+def read_table(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
+    layout, expected_rows = detect_layout(head, options), head.estimated_rows(file)
     parser, rows = _Parser(layout, options), GrowingRows(expected_rows, len(layout.columns))
-    parser.count_commented_rows(line for line in sample.lines if line.number < layout.first_line)
+    parser.count_commented_rows(line for line in head.lines if line.number < layout.first_line)
     threads = min(len(os.sched_getaffinity(0)), _MOST_THREADS)
-    size = _block_size(sample, layout, expected_rows // threads)
-    for block, values in _read_ahead(parser, blocks(source, options, size, layout.first_line), threads):
-        rows.append(parser.carefully(block) if values is None else values)
+    size = _block_size(head, layout, expected_rows // threads)
+    for block, values in _read_ahead(parser, blocks(file, options, size, layout.first_line), threads):
+        rows.append(parser.parse_by_cell(block) if values is None else values)
     refuse_a_total(block, layout)
     points, notes = parser.numeric_columns(rows.finish())
     if options.header is None:
@@ -60,16 +60,16 @@ def _read_ahead(
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[tuple[Block, Future[Points | None]]] = deque()
         for block in to_read:
-            pending.append((block, pool.submit(parser.quickly, block)))
+            pending.append((block, pool.submit(parser.parse_with_pandas, block)))
             if len(pending) > threads:
                 oldest, values = pending.popleft()
                 yield oldest, values.result()
         yield from ((block, values.result()) for block, values in pending)
 
 
-def _block_size(sample: Sample, layout: Layout, expected_rows: int) -> int:
+def _block_size(head: FileHead, layout: TableLayout, expected_rows: int) -> int:
     """In bytes: enough for a call to pandas to pay, while taking at most 1.5 times the array's memory."""
-    line = len(sample.lines[-1].text)
+    line = len(head.lines[-1].text)
     parsing_bytes_per_row = 4 * line + 32 * layout.width
     affordable_rows = expected_rows * 12 * len(layout.columns) // parsing_bytes_per_row
     worth_a_call = max(line * _ROWS_WORTH_A_CALL, _BYTES_WORTH_A_CALL)
@@ -77,7 +77,7 @@ def _block_size(sample: Sample, layout: Layout, expected_rows: int) -> int:
 
 
 class _Parser:
-    def __init__(self, layout: Layout, options: ReadOptions) -> None:
+    def __init__(self, layout: TableLayout, options: ReadOptions) -> None:
         self._layout = layout
         self._columns_given = options.columns is not None
         self._texts: Counter[int] = Counter()
@@ -89,7 +89,7 @@ class _Parser:
         mark = re.escape(layout.delimiter)
         self._empty_or_footnote = re.compile(rf'^(?=.)(?:"[^"]*"|[^{mark}\n]*)[{mark}" \t]*$', re.M)
 
-    def quickly(self, block: Block) -> Points | None:
+    def parse_with_pandas(self, block: Block) -> Points | None:
         data = block.data
         if b"\0" in data or (any(mark in data for mark in b"#%/") and _COMMENT.search(b"\n" + data)):
             return None
@@ -144,16 +144,18 @@ class _Parser:
         for number, text in lines:
             if is_comment(text) and not text.lstrip()[1:2].isspace():
                 cells = text.split(None if layout.delimiter == WHITESPACE else layout.delimiter)
-                if len(cells) >= layout.width and looks_numeric(tidy(cells[max(layout.columns)].strip('"'))):
+                if len(cells) >= layout.width and looks_numeric(
+                    clean_cell(cells[max(layout.columns)].strip('"'))
+                ):
                     self._commented_rows.append(number)
 
-    def carefully(self, block: Block) -> Points:
+    def parse_by_cell(self, block: Block) -> Points:
         self.count_commented_rows(block.lines())
         rows = (self._values(row) for row in split_rows(block.lines(), self._layout.delimiter))
         values = np.fromiter((value for row in rows for value in row), np.float64)
         return values.reshape(-1, len(self._layout.columns))
 
-    def _values(self, row: Row) -> list[float]:
+    def _values(self, row: TableRow) -> list[float]:
         """Nothing for a footnote or a repeated header."""
         layout, cells = self._layout, row.cells
         lone_text = not any(cells[1:]) and layout.width > 1 and layout.notation.value(cells[0]) is None

@@ -1,4 +1,4 @@
-"""Text in any common encoding and line ending, as a first sample and then as blocks of whole lines."""
+"""Text in any common encoding and line ending, as a first head and then as blocks of whole lines."""
 
 import codecs
 import io
@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from perfkit.datasets.options import ReadOptions
-from perfkit.datasets.readers.source import Source
+from perfkit.datasets.readers.files import InputFile
 from perfkit.errors import PerfkitError
 
 _MARKS = (
@@ -44,22 +44,22 @@ class Block(NamedTuple):
         return (Line(*line) for line in enumerate(self.text.split("\n"), self.first_line))
 
 
-class Sample(NamedTuple):
+class FileHead(NamedTuple):
     """The first lines that are not blank, from which a file's layout is told."""
 
     lines: list[Line]
 
-    def estimated_rows(self, source: Source) -> int:
+    def estimated_rows(self, file: InputFile) -> int:
         later = self.lines[len(self.lines) // 2 :]
-        with source.open() as stream:
+        with file.open() as stream:
             unit = len("0".encode(_encoding_of(stream.read(_SNIFFED_BYTES))))
-        return source.estimated_bytes() * len(later) // sum(unit * (len(line.text) + 1) for line in later)
+        return file.estimated_bytes() * len(later) // sum(unit * (len(line.text) + 1) for line in later)
 
 
-def first_lines(source: Source, options: ReadOptions) -> Sample:
+def first_lines(file: InputFile, options: ReadOptions) -> FileHead:
     lines = []
     numeric_lines = numeric_characters = 0
-    for block in blocks(source, options, 4096):
+    for block in blocks(file, options, 4096):
         for number, text in block.lines():
             if "\0" in text.strip("\0") and number < 3:
                 raise PerfkitError(
@@ -67,7 +67,7 @@ def first_lines(source: Source, options: ReadOptions) -> Sample:
                 )
             if text := text.strip("\ufeff\x1a\0") if text.strip() else "":
                 lines.append(Line(number, text))
-                # However long a preamble is, the sample reaches into the numbers below it.
+                # However long a preamble is, the head reaches into the numbers below it.
                 if not is_comment(text) and 4 * sum(map(text.count, "0123456789")) > len(text):
                     numeric_lines += 1
                     numeric_characters += len(text)
@@ -77,7 +77,7 @@ def first_lines(source: Source, options: ReadOptions) -> Sample:
             break
     if not lines:
         raise PerfkitError("is empty; give a file with a row of numbers per point")
-    return Sample(lines)
+    return FileHead(lines)
 
 
 def is_comment(text: str) -> bool:
@@ -87,10 +87,10 @@ def is_comment(text: str) -> bool:
     return text.startswith(("#", "%", "//")) and not text.startswith(errors)
 
 
-def blocks(source: Source, options: ReadOptions, size: int, start: int = 1) -> Iterator[Block]:
+def blocks(file: InputFile, options: ReadOptions, size: int, start: int = 1) -> Iterator[Block]:
     """From line `start` on, about `size` bytes at a time. --skip-lines are left blank."""
     skipped, number = options.skipped_lines(), 1
-    with _opened(source, options.encoding) as stream:
+    with _opened(file, options.encoding) as stream:
         while data := _whole_lines(stream, size):
             end = number + _occurrences(b"\n", data)
             if any(span.start <= end and span.stop > number for span in skipped):
@@ -126,9 +126,9 @@ def _occurrences(byte: bytes, data: bytes) -> int:
 
 
 @contextmanager
-def _opened(source: Source, given: str | None) -> Iterator[IO[Any]]:
+def _opened(file: InputFile, given: str | None) -> Iterator[IO[Any]]:
     """As bytes where those are UTF-8 with lines that end in LF or CRLF, else as text."""
-    with source.open() as stream:
+    with file.open() as stream:
         start = stream.read(_SNIFFED_BYTES)
         mark = next((mark for mark, _ in _MARKS if start.startswith(mark)), b"")
         stream.seek(len(mark))

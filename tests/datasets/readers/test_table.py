@@ -209,7 +209,7 @@ def test_a_file_without_points_says_why(load, content, message):
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
 def test_what_cannot_fit_in_memory_is_refused_before_it_is_parsed(load, monkeypatch, compress):
     monkeypatch.setattr(rows, "available_memory", lambda: 100_000)
-    monkeypatch.delattr(table._Parser, "quickly")
+    monkeypatch.delattr(table._Parser, "parse_with_pandas")
     with pytest.raises(PerfkitError, match=r"about [\d,]+ x 2 values need .* is available"):
         load(compress(b"1.5,2.5\n" * 10_000))
 
@@ -220,7 +220,7 @@ def small_blocks(monkeypatch):
 
 
 def test_a_clean_file_of_many_blocks_never_takes_the_slow_path(load, small_blocks, monkeypatch):
-    monkeypatch.delattr(table._Parser, "carefully")
+    monkeypatch.delattr(table._Parser, "parse_by_cell")
     points = np.random.default_rng(0).normal(size=(1000, 2))
     text = "x,y,url\r\n" + "".join(f'{x!r},{y!r},"a://b, #c"\r\n' for x, y in points.tolist())
     np.testing.assert_allclose(load(text + "?,?,a\r\n").points, points, rtol=1e-12)
@@ -288,5 +288,5 @@ def test_pandas_and_the_careful_parser_never_disagree(load, mark, odd_rows, colu
 
     quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table._Parser, "quickly", lambda *_: None)
+        patch.setattr(table._Parser, "parse_with_pandas", lambda *_: None)
         assert outcome() == quick

@@ -1,19 +1,38 @@
-"""Positive controls: work whose counts are known, run through the same meter as a sweep."""
+"""Checks counts against positive controls: work whose counts are known, run through a sweep's own meter."""
 
 import mmap
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
 
 from perfkit import _native
 from perfkit.counters import CounterPlan, Meter, column_name
-from perfkit.doctor.check import Check, judged
 
 _LOOP_TURNS = 10_000_000
 _LOOP_TOLERANCE = 0.001
 # Every step should miss; a quarter leaves room for prefetchers that get lucky.
 _LEAST_MISSES_PER_STEP = 0.25
 _TOUCHED_PAGES = 256
-_DISTRUST = "do not publish this counter's numbers; compare with `perf stat`, on bare metal if this is a VM"
+_FAILURE_ADVICE = (
+    "do not publish this counter's numbers; compare with `perf stat`, on bare metal if this is a VM"
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    event: str
+    status: Literal["ok", "failed", "skipped"]
+    counted: int | None = None
+    expected: str | None = None
+    note: str = ""  # unless it is ok: "reason; fix"
+
+
+def pass_or_fail(
+    name: str, event: str, counted: int, expected: str, *, passed: bool, otherwise: str
+) -> Check:
+    return Check(name, event, "ok" if passed else "failed", counted, expected, "" if passed else otherwise)
 
 
 def _control(
@@ -33,7 +52,7 @@ def _control(
         return Check(name, event, "skipped", note="the PMU is being shared; stop other profilers")
     expected = f"at least {least:,.0f}" if most is None else f"{least:,.0f} to {most:,.0f}"
     passed = least <= counted and (most is None or counted <= most)
-    return judged(name, event, counted, expected, passed=passed, otherwise=_DISTRUST)
+    return pass_or_fail(name, event, counted, expected, passed=passed, otherwise=_FAILURE_ADVICE)
 
 
 def _touch_pages() -> None:

@@ -1,0 +1,131 @@
+"""Opens input files: plain or compressed, on disk or inside a zip or tar archive. Nothing is unpacked."""
+
+import bz2
+import gzip
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from perfkit.errors import PerfkitError
+
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_CORRUPTION_ERRORS = (
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    gzip.BadGzipFile,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+)
+_PROBE_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    stored_bytes: int
+    open_stored: Callable[[], AbstractContextManager[IO[bytes]]]
+
+    @classmethod
+    def of_file(cls, path: Path) -> "InputFile":
+        return cls(str(path), path.stat().st_size, lambda: path.open("rb"))
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with self.open_stored() as stored:
+            yield _decompressed(stored)
+
+    def estimated_bytes(self) -> int:
+        """The size when decompressed, from the ratio at the start."""
+        with self.open_stored() as stored:
+            stream = _decompressed(stored)
+            if stream is stored:
+                return self.stored_bytes
+            return len(stream.read(_PROBE_BYTES)) * self.stored_bytes // stored.tell()
+
+
+def _decompressed(stored: IO[bytes]) -> IO[bytes]:
+    start = stored.read(8)
+    stored.seek(0)
+    for magic, decompressor in _DECOMPRESSORS.items():
+        if start.startswith(magic):
+            stream: IO[bytes] = decompressor(stored)
+            return stream
+    return stored
+
+
+def without_compression_suffix(name: str) -> str:
+    return name.rpartition(".")[0] if name.lower().endswith(COMPRESSED_SUFFIXES) else name
+
+
+@contextmanager
+def reading(file: InputFile) -> Iterator[None]:
+    """Makes whatever goes wrong inside one line that starts with the file's name."""
+    try:
+        yield
+    except PerfkitError as error:
+        raise PerfkitError(f"{file.name}: {error}") from None
+    except _CORRUPTION_ERRORS as error:
+        raise PerfkitError(f"{file.name}: is damaged or cut short ({error}); get a fresh copy") from None
+    except OSError as error:
+        raise PerfkitError(
+            f"{file.name}: cannot be read ({error.strerror or error}); check the file"
+        ) from None
+    except MemoryError:
+        raise PerfkitError(f"{file.name}: does not fit in memory; keep fewer --columns or rows") from None
+
+
+def archive_members(file: InputFile) -> list[InputFile] | None:
+    """None if this is no archive."""
+    with file.open() as stream:
+        start = stream.read(512)
+        stream.seek(0)
+        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with zipfile.ZipFile(stream) as zipped:
+                members = [
+                    InputFile(info.filename, info.file_size, partial(_open_zipped, file, info))
+                    for info in zipped.infolist()
+                    if not info.is_dir()
+                ]
+        elif start[257:263] in (b"ustar\0", b"ustar "):
+            with tarfile.open(fileobj=stream, mode="r:") as tarred:
+                members = [
+                    InputFile(info.name, info.size, partial(_open_tarred, file, info))
+                    for info in tarred
+                    if info.isfile()
+                ]
+        else:
+            return None
+    # macOS adds a ._twin of each file, and a .DS_Store.
+    return [member for member in members if not PurePosixPath(member.name).name.startswith(("._", ".DS_"))]
+
+
+@contextmanager
+def _open_zipped(archive: InputFile, info: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    with archive.open() as stream, zipfile.ZipFile(stream) as zipped:
+        try:
+            member = zipped.open(info)
+        except RuntimeError:
+            raise PerfkitError("needs a password or a rare compression method; unzip it first") from None
+        with member:
+            yield member
+
+
+@contextmanager
+def _open_tarred(archive: InputFile, info: tarfile.TarInfo) -> Iterator[IO[bytes]]:
+    with archive.open() as stream, tarfile.open(fileobj=stream, mode="r:") as tarred:
+        member = tarred.extractfile(info)
+        assert member is not None  # Only regular files are listed.
+        yield member
