@@ -62,6 +62,7 @@ cdef dict SCOPES = {"thread": PK_THREAD, "descendants": PK_DESCENDANTS, "from-ex
 
 
 def current_cpu():
+    """The CPU that the calling thread is running on at this moment."""
     return sched_getcpu()
 
 
@@ -148,6 +149,7 @@ cdef class OpenGroup:
         pk_group_close(&self.group)
 
     def measure(self, work):
+        """Call `work` once and return its times and raw counts. A Kernel runs without the GIL."""
         cdef pk_sample sample
         cdef Kernel kernel
         cdef int begun, ended, status
@@ -160,12 +162,13 @@ cdef class OpenGroup:
             kernel.check(status)
         else:
             begun = pk_sample_begin(&sample, &self.group)
-            result = work()  # Held, so that freeing it is not measured.
+            result = work()  # The result is kept, so that freeing it is not measured.
             ended = pk_sample_end(&sample, &self.group)
         check_read(begun or ended)
         return unpack_sample(&sample)
 
     def measure_command(self, bytes path, list argv, streams):
+        """Run a program with these three standard streams, and return its exit code and raw counts."""
         cdef pk_sample sample
         cdef int[3] fds = streams
         cdef pid_t child

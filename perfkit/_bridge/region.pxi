@@ -1,5 +1,5 @@
-# The part of perfkit.count() that runs at every entry and exit. It reads the counters and nothing
-# more: scaling and naming wait until somebody looks at the result.
+# This part of perfkit.count() runs at every entry and exit, so it only reads the counters. The values
+# are scaled and named later, when the result is used.
 
 cdef extern from *:
     """
@@ -25,7 +25,7 @@ cdef class Span:
     cdef readonly bint _finished
     cdef readonly int64_t _elapsed_ns, _switches
     cdef Py_ssize_t groups
-    cdef pk_counts *ends  # for each group, its start and then its end
+    cdef pk_counts *ends  # Each group has its start and then its end.
     cdef Span outer
 
     def __dealloc__(self):

@@ -202,6 +202,7 @@ cdef class Seeding(Kernel):
 
     @property
     def work(self):
+        """The last run's work, counted as in the paper's section 5.2."""
         return {
             "points_updated": self.counts.points_updated,
             "points_sampled": self.counts.points_sampled,

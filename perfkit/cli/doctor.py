@@ -46,8 +46,10 @@ def _size(size: int) -> str:
 
 def _cache_row(cache: dict[str, Any]) -> tuple[str, str]:
     facts = [f"{cache['count']} x {_size(cache['size']) if cache['size'] else 'unknown size'}"]
-    facts += [f"{cache['ways']}-way"] if cache["ways"] else []
-    facts += [f"{cache['line']} B lines"] if cache["line"] else []
+    if cache["ways"]:
+        facts.append(f"{cache['ways']}-way")
+    if cache["line"]:
+        facts.append(f"{cache['line']} B lines")
     return f"L{cache['level']} cache", ", ".join(facts)
 
 

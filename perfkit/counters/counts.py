@@ -17,7 +17,7 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True)
 class CounterLayout:
-    """What one thread's counters are, for making sense of their raw values."""
+    """Says which events one thread's counters hold, so that their raw values can be named and scaled."""
 
     names: dict[str, str]  # by column
     groups: tuple[Group, ...]
@@ -50,7 +50,7 @@ class Counts(_native.Span, Mapping[str, int | None]):
 
     @property
     def seconds(self) -> float:
-        """Wall time."""
+        """The wall time of the region."""
         self._require_finished()
         return self._elapsed_ns / 1e9
 

@@ -24,35 +24,40 @@ class Uncountable(Exception):
 
 @dataclass(frozen=True)
 class Event:
+    """An event with the numbers that perf_event_open needs to count it on one type of core."""
+
     name: EventName
     pmu: str
     type: int
     config: int
     config1: int = 0
     config2: int = 0
-    cpus: frozenset[int] | None = None  # on a hybrid CPU, the only cores that count it
-    stand_in: str | None = None  # what it counts instead of the event that was asked for
-    proven: bool = True  # False if no control moved it, so that a 0 cannot be believed
+    cpus: frozenset[int] | None = None  # On a hybrid CPU, only these cores count it.
+    stand_in: str | None = None  # This says what it counts instead of the event that was asked for.
+    proven: bool = True  # If no control made it count, this is False and a 0 is not trusted.
 
     @property
     def column(self) -> str:
+        """The column of samples.csv that holds its counts."""
         return self.name.column
 
     @property
     def user(self) -> bool:
+        """Whether it counts in user space."""
         return self.name.user
 
     @property
     def kernel(self) -> bool:
+        """Whether it counts in the kernel."""
         return self.name.kernel
 
     @property
     def from_rusage(self) -> bool:
-        """The kernel's switch event needs privileges, and reads 0 without; getrusage needs none."""
+        """Whether getrusage supplies it. The kernel's context-switch event reads 0 without privileges."""
         return self.name.base == "context-switches"
 
     def describe(self, identity: CpuIdentity) -> str:
-        """Its encoding. The CPU model is part of it: the kernel maps generic events model by model."""
+        """Write its encoding for the manifest, with the CPU model, as generic events differ by model."""
         if self.from_rusage:
             return "getrusage"
         configs = [
@@ -113,6 +118,7 @@ def _sysfs_event(name: EventName, pmu_name: str, host: Host, cpu: int) -> Event:
 
 
 def encode(name: EventName, host: Host, cpu: int) -> Event:
+    """Find the numbers that select this event on one CPU. Raise Uncountable if its PMU cannot be used."""
     if name.pmu is not None:
         return _sysfs_event(name, name.pmu, host, cpu)
     if name.raw is not None:
@@ -124,7 +130,7 @@ def encode(name: EventName, host: Host, cpu: int) -> Event:
 
 
 def stand_in_for(name: EventName, host: Host, cpu: int) -> Event | None:
-    """Zen has no generic LLC event, and its `cache-misses` are L2 misses, so fills stand in."""
+    """Find a substitute for an LLC event on AMD Zen, which has none and whose `cache-misses` are L2's."""
     identity = host.identity
     if identity.vendor != "AuthenticAMD" or name.base not in ("LLC-loads", "LLC-load-misses"):
         return None

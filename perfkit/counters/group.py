@@ -26,6 +26,8 @@ class Tally:
 
 @dataclass(frozen=True)
 class Group:
+    """Events that the kernel puts on the PMU together, so that their ratios cover the same time."""
+
     events: tuple[Event, ...] = ()
     inheritable: bool = True  # whether the kernel can pass it on to new threads and processes
     _opened: tuple[Event, ...] = field(init=False, repr=False, compare=False)
@@ -37,10 +39,11 @@ class Group:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The columns of samples.csv that its events fill."""
         return tuple(event.column for event in self.events)
 
     def open(self, scope: Scope) -> _native.OpenGroup:
-        """Open a group that has passed its trial."""
+        """Open a group that is known to work, and explain any failure to the user."""
         try:
             return self.try_open(scope)
         except OSError as error:
@@ -49,7 +52,7 @@ class Group:
             raise PerfkitError(f"the counters {columns} no longer open ({error.strerror}); {fix}") from None
 
     def try_open(self, scope: Scope) -> _native.OpenGroup:
-        """Raises the kernel's refusal as an OSError."""
+        """Open a group that may not work. If the kernel refuses it, raise the OSError."""
         if self.inheritable or scope != "from-exec":
             return _native.OpenGroup(self._opened, scope if self.inheritable else "thread")
         return _native.OpenGroup((), scope)
@@ -61,15 +64,14 @@ class Group:
     def tally(
         self, raw: tuple[int, int, Sequence[int]], switches: int, *, may_change_core_type: bool
     ) -> Tally:
-        """Interpret a difference of two reads. `may_change_core_type`: the work may have left its type of core."""
+        """Turn the difference of two reads into scaled counts, with a reason for each that is missing."""
         enabled, running, values = raw
         counts: dict[str, int | None] = dict.fromkeys(self.columns)
         counts.update({event.column: switches for event in self.events if event.from_rusage})
         missing = {}
         for position, event in enumerate(self._opened):
-            if (
-                may_change_core_type and running < enabled
-            ):  # Time on other cores looks like multiplexing, and is not.
+            # Time on another type of core looks like multiplexing, but scaling it up would be wrong.
+            if may_change_core_type and running < enabled:
                 missing[event.column] = reasons.OTHER_CORE_TYPE
             elif not running:
                 missing[event.column] = reasons.NOT_SCHEDULED if values else reasons.ONE_THREAD_ONLY

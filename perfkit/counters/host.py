@@ -9,24 +9,29 @@ from perfkit.machine.sysfs import ROOT, read_int, read_text
 
 @dataclass(frozen=True)
 class Pmu:
+    """One performance monitoring unit, as /sys/bus/event_source/devices describes it."""
+
     name: str
     type: int
     folder: Path
-    cpus: frozenset[int] | None  # the cores it belongs to, where it says
-    per_cpu_only: bool  # an uncore PMU, which cannot follow a thread
+    cpus: frozenset[int] | None  # These are its cores, if it lists them.
+    per_cpu_only: bool  # This is true of an uncore PMU, which cannot follow a thread.
 
     @property
     def is_core(self) -> bool:
+        """Whether it counts a core's own events, such as cycles."""
         return self.name == "cpu" or (self.cpus is not None and not self.per_cpu_only)
 
     def entries(self, kind: str) -> dict[str, str]:
-        """The files of its "format" or "events" folder. Those with a suffix describe another."""
+        """Read the files of its "format" or "events" folder, except those that only give a unit or scale."""
         files = (self.folder / kind).glob("*")
         return {file.name: file.read_text().strip() for file in files if not file.suffix}
 
 
 @dataclass(frozen=True)
 class Host:
+    """The facts about a machine that decide how events are encoded, and why one may be refused."""
+
     identity: CpuIdentity
     pmus: dict[str, Pmu]
     paranoid: int | None  # None where the kernel has no such setting
@@ -39,9 +44,11 @@ class Host:
 
     @property
     def hybrid(self) -> bool:
+        """Whether the processor has several types of core, each with its own PMU."""
         return len(self.core_pmus) > 1
 
     def core_pmu(self, cpu: int) -> Pmu | None:
+        """The PMU that counts on this CPU, or None if the machine exposes none."""
         return next((pmu for pmu in self.core_pmus if pmu.cpus is None or cpu in pmu.cpus), None)
 
 
@@ -52,6 +59,7 @@ def _read_pmu(folder: Path, number: int) -> Pmu:
 
 
 def read_host(root: Path = ROOT) -> Host:
+    """Read this machine's PMUs and permissions, or those of a snapshot under `root`."""
     folders = sorted((root / "sys/bus/event_source/devices").glob("*"))
     numbers = {folder: read_int(folder / "type") for folder in folders}
     return Host(

@@ -20,6 +20,8 @@ _NOT_FOUND, _NOT_RUNNABLE = 127, 126  # the statuses that a shell gives
 
 @dataclass(frozen=True)
 class Reading:
+    """The times and counts of one measured piece of work."""
+
     start_ns: int  # CLOCK_MONOTONIC, which all processes share
     end_ns: int
     cpu_seconds: float
@@ -33,6 +35,7 @@ class Reading:
 
     @property
     def seconds(self) -> float:
+        """The wall time of the work."""
         return (self.end_ns - self.start_ns) / 1e9
 
 
@@ -52,7 +55,7 @@ class CommandFailed(PerfkitError):
 
 
 def _migrations_so_far() -> int | None:
-    """From the scheduler, since the migration event reads 0 without the right to count the kernel."""
+    """Ask the scheduler, because the migration event reads 0 without the right to count the kernel."""
     try:
         match = re.search(rb"se\.nr_migrations\s*:\s*(\d+)", Path("/proc/thread-self/sched").read_bytes())
     except OSError:
@@ -66,7 +69,7 @@ def _tail(stream: IO[bytes]) -> str:
 
 
 class Meter:
-    """Counts the thread that made it, with the threads and processes which that starts afterwards."""
+    """Measures work on the thread that made it, and on the threads and processes that it starts later."""
 
     def __init__(self, group: Group) -> None:
         self._group = group
@@ -79,6 +82,7 @@ class Meter:
         self.close()
 
     def close(self) -> None:
+        """Release the counters. A later `measure` opens them again."""
         if self._counters is not None:
             self._counters.close()
             self._counters = None

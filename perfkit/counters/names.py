@@ -84,6 +84,7 @@ class EventName:
 
     @property
     def column(self) -> str:
+        """The column of samples.csv that holds this event. All its spellings share one."""
         words = f"{_SHORT_COLUMNS.get(self.base, self.base)} {self._modifier}"
         return "_".join(re.findall(r"[a-z0-9]+", words.lower()))
 
@@ -112,6 +113,7 @@ def _levels(text: str, modifier: str) -> tuple[bool, bool]:
 
 
 def parse_event(text: str) -> EventName:
+    """Parse one event as perf spells it: a generic name, a raw rNNNN, or pmu/terms/, with any modifier."""
     text = text.strip()
     if "/" in text:
         match = _PMU_EVENT.fullmatch(text)

@@ -9,6 +9,7 @@ from perfkit.errors import PerfkitError
 
 @contextmanager
 def pinned(cpu: int) -> Iterator[None]:
+    """Run the block on one CPU, and then give the calling thread its earlier CPUs back."""
     before = os.sched_getaffinity(0)
     try:
         os.sched_setaffinity(0, {cpu})

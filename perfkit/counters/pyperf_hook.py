@@ -11,7 +11,7 @@ from perfkit.errors import PerfkitError
 
 
 class CountersHook:
-    """pyperf enters it once for each value, and makes a new one after the warm-ups."""
+    """Counts each value of a pyperf benchmark. pyperf makes a new hook after the warm-ups."""
 
     def __init__(self) -> None:
         events = os.environ.get("PERFKIT_EVENTS")
@@ -30,6 +30,7 @@ class CountersHook:
         self._counters.__exit__(kind, error, traceback)
 
     def teardown(self, metadata: dict[str, Any]) -> None:
+        """Close the counters, and add their means to the metadata of pyperf's run."""
         self._counters.close()
         for key in [key for key in metadata if key.startswith("perfkit_")]:
             del metadata[key]  # The warm-ups left these.

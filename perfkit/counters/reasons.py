@@ -35,6 +35,7 @@ _PARANOID_FOR_USER, _PARANOID_FOR_KERNEL = 2, 1
 
 
 def never_runs(host: Host) -> str:
+    """Explain an event that opens but is never put on the PMU."""
     watchdog = ", or free the watchdog's with `sudo sysctl kernel.nmi_watchdog=0`" if host.watchdog else ""
     return f"it opens but never gets a counter; stop other profilers{watchdog}"
 
@@ -68,7 +69,7 @@ def _unsupported(number: int, event: Event, host: Host) -> str:
 
 
 def refused(number: int, event: Event, host: Host) -> str:
-    """The meaning of an errno from perf_event_open."""
+    """Explain an errno from perf_event_open, and say how to fix it on this host."""
     if number == errno.ENOSYS and host.paranoid is None and not host.seccomp:
         return "this kernel has no perf_event_open; use one built with CONFIG_PERF_EVENTS (on WSL, version 2)"
     if number == errno.ENOSYS or (number == errno.EPERM and host.seccomp):

@@ -54,7 +54,7 @@ def _layout(events: tuple[str, ...]) -> CounterLayout:
 
 
 class CounterSet(_native.Region):
-    """Reusable and nestable. Each thread has its own descriptors, until it or this object goes."""
+    """What `count()` returns. It can be reused and nested, and each thread gets its own counters."""
 
     def __init__(self, events: tuple[str, ...], inherit: bool) -> None:
         self._events = events

@@ -1,4 +1,4 @@
-"""Finds out what counts by trying it: opening proves nothing, as the kernel then assumes an idle PMU."""
+"""Finds out what counts by running it. An event may open and never count, if the PMU is in use."""
 
 import errno
 from collections.abc import Sequence
@@ -18,13 +18,13 @@ _NONZERO_IN_CHASE = frozenset({
     "cycles", "ref-cycles", "instructions", "branches", "cache-references", "cache-misses",
     "L1-dcache-loads", "L1-dcache-load-misses", "LLC-loads", "LLC-load-misses",
 })  # fmt: skip
-# Competing groups take turns at the timer tick, at worst every 10 ms: wait for a few turns.
+# Competing groups take turns at each timer tick, which can be 10 ms apart, so this allows a few turns.
 _TIME_LIMIT_NS = 40_000_000
 _MOST_ROUNDS = 1000
 
 
 class Trials:
-    """Trial runs on the calling thread, which must be pinned."""
+    """Finds which events count, alone and together, by running them. The calling thread must be pinned."""
 
     def __init__(self, host: Host) -> None:
         self._host = host
@@ -36,7 +36,7 @@ class Trials:
         return _native.PointerChase()
 
     def vet(self, event: Event) -> Event:
-        """The event, if it opens, runs and passes its positive control; else raises Uncountable."""
+        """Return the event if it opens, runs and passes its positive control. Otherwise raise Uncountable."""
         if event.from_rusage:
             return event
         try:

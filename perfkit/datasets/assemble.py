@@ -21,13 +21,13 @@ from perfkit.datasets.readers.table import read_table
 from perfkit.datasets.readers.text import first_lines
 from perfkit.errors import PerfkitError
 
-_WHOLE_SHARE = 0.99  # Of the paper's rows: below this, a copy does not go by the set's own name.
+_WHOLE_SHARE = 0.99  # A copy with less than this share of the paper's rows is named NAME-partial.
 
 
 def find_parts(
     entry: CatalogueEntry, files: Iterable[Path], archives: Iterable[Path]
 ) -> dict[str, InputFile]:
-    """The parts that are among these files or inside these archives."""
+    """Find the data set's original files among these files, or inside these archives."""
     candidates = [InputFile.of_file(path) for path in files]
     for archive in map(InputFile.of_file, archives):
         with reading(archive):
@@ -41,6 +41,7 @@ def find_parts(
 
 
 def assemble(entry: CatalogueEntry, parts: dict[str, InputFile], say: Say) -> Dataset:
+    """Read and merge a data set's original files, and note how the result differs from the paper's."""
     rows, columns = entry.shape
     require_memory(rows * len(parts) // len(entry.parts), columns)
     pieces, notes, dropped = [], [], 0
@@ -107,7 +108,7 @@ def _without_sentinels(entry: CatalogueEntry, points: Points) -> Points:
 
 
 def _matches_checksum(entry: CatalogueEntry, file: InputFile) -> bool:
-    """Of the content, however it is compressed. True where none is known."""
+    """Compare the decompressed content with its published checksum. A file without one passes."""
     if _base_name(file) not in entry.checksums:
         return True
     algorithm, _, expected = entry.checksums[_base_name(file)].partition(":")

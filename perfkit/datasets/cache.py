@@ -17,7 +17,7 @@ from perfkit.errors import PerfkitError
 
 
 class CachedDatasetInfo(NamedTuple):
-    """What is known of a cached set without loading it."""
+    """What NAME.json says about a cached data set, so that it can be listed without being loaded."""
 
     name: str
     rows: int
@@ -27,15 +27,18 @@ class CachedDatasetInfo(NamedTuple):
 
 
 def data_folder() -> Path:
+    """The folder that holds cached data sets: PERFKIT_DATA, or else perfkit in the user's cache folder."""
     caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     return Path(os.environ.get("PERFKIT_DATA") or Path(caches, "perfkit")).expanduser().absolute()
 
 
 def cached_path(key: str) -> Path:
+    """Where the points of this data set are cached, whether or not the file exists yet."""
     return data_folder() / f"{key}.npy"
 
 
 def cached_info(key: str) -> CachedDatasetInfo | None:
+    """Describe a cached data set without loading it. Return None if it is not cached."""
     try:
         info = CachedDatasetInfo(**json.loads(cached_path(key).with_suffix(".json").read_bytes()))
         return info if cached_path(key).is_file() else None
@@ -44,7 +47,7 @@ def cached_info(key: str) -> CachedDatasetInfo | None:
 
 
 def read_cached(key: str) -> Dataset | None:
-    """None if it is absent, damaged, or being replaced just now."""
+    """Load a cached data set. Return None if it is absent, damaged, or being replaced just now."""
     info = cached_info(key)
     if info is None:
         return None
@@ -57,6 +60,7 @@ def read_cached(key: str) -> Dataset | None:
 
 
 def write_cached(key: str, dataset: Dataset) -> None:
+    """Cache a data set. Each file is replaced in one step, so that no reader sees half of it."""
     rows, columns = dataset.points.shape
     info = CachedDatasetInfo(dataset.name, rows, columns, dataset.checksum, list(dataset.notes))
     with _replacing(cached_path(key).with_suffix(".json")) as about, _replacing(cached_path(key)) as array:
@@ -66,7 +70,7 @@ def write_cached(key: str, dataset: Dataset) -> None:
 
 @contextmanager
 def building(key: str, say: Say) -> Iterator[None]:
-    """One process builds while the rest wait. Where locks do not work, each builds the same file."""
+    """Let one process build a data set while the rest wait. Where locks fail, each builds it."""
     try:
         data_folder().mkdir(parents=True, exist_ok=True)
         # A folder shared by a group holds other users' lock files, which open for reading only.
@@ -98,7 +102,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 class Unavailable(PerfkitError):
-    """A data set is not here and cannot be fetched, which a stand-in may make up for."""
+    """A data set is not here and cannot be fetched. The caller may use generated points instead."""
 
 
 def _unwritable(error: OSError) -> PerfkitError:

@@ -11,7 +11,7 @@ PARTIAL_SUFFIX = "-partial"
 
 @dataclass(frozen=True)
 class CatalogueEntry:
-    """The head of catalogue.toml explains the fields."""
+    """Where a data set of the paper comes from and how to read it. catalogue.toml explains the fields."""
 
     name: str
     title: str
@@ -32,11 +32,12 @@ class CatalogueEntry:
 
 @cache
 def catalogue() -> tuple[CatalogueEntry, ...]:
+    """All the paper's data sets, in the order of its Table 1."""
     tables = tomllib.loads(files(__package__).joinpath("catalogue.toml").read_text(encoding="utf-8"))
     return tuple(CatalogueEntry(name, **table) for name, table in tables.items())
 
 
 def find_entry(name: str) -> CatalogueEntry | None:
-    """In any letter case, and also by the name that an incomplete copy goes by."""
+    """Look a data set up by its name in any letter case, or by the name of an incomplete copy."""
     wanted = name.lower().removesuffix(PARTIAL_SUFFIX)
     return next((entry for entry in catalogue() if entry.name.lower() == wanted), None)

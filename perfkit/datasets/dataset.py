@@ -23,11 +23,12 @@ class Dataset:
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of the shape and the values, so the same whatever file they came from."""
+        """SHA-256 of the shape and the values, which is the same whatever file they came from."""
         digest = hashlib.sha256(repr(self.points.shape).encode())
         digest.update(self.points.data)
         return digest.hexdigest()
 
 
 def shape_text(shape: Sequence[int]) -> str:
+    """Write a shape for a message, as in "434,874 x 3"."""
     return " x ".join(f"{length:,}" for length in shape)

@@ -23,11 +23,12 @@ class Unreachable(PerfkitError):
 
 
 def file_name(url: str) -> str:
+    """The name under which the file at this address is saved."""
     return url.rpartition("/")[2]
 
 
 def download(urls: Sequence[str], checksums: Mapping[str, str], folder: Path, say: Say) -> Path:
-    """From the first address that serves it. PERFKIT_MIRROR takes the place of them all."""
+    """Fetch a file into `folder` from the first address that serves it. PERFKIT_MIRROR replaces them all."""
     if os.environ.get("PERFKIT_OFFLINE", "") not in ("", "0"):
         raise Unreachable("PERFKIT_OFFLINE is set")
     if mirror := os.environ.get("PERFKIT_MIRROR"):
@@ -43,7 +44,7 @@ def download(urls: Sequence[str], checksums: Mapping[str, str], folder: Path, sa
             with tempfile.TemporaryDirectory(dir=folder, prefix=".", ignore_cleanup_errors=True) as scratch:
                 fetched = _fetch(url, checksums.get(file_name(url)), Path(scratch), say)
                 return fetched.replace(folder / fetched.name)
-        except OSError as error:  # Those of requests too.
+        except OSError as error:  # The errors of requests are OSErrors too.
             status = getattr(getattr(error, "response", None), "status_code", None)
             if error.errno and not status:
                 raise
@@ -54,8 +55,8 @@ def download(urls: Sequence[str], checksums: Mapping[str, str], folder: Path, sa
 
 
 def _fetch(url: str, checksum: str | None, folder: Path, say: Say) -> Path:
-    """In a thread, since no socket timeout covers a name server that never replies."""
-    import pooch  # Only downloads pay for its import.
+    """Download in a thread, because no socket timeout covers a name server that never replies."""
+    import pooch  # It is slow to import, and only downloads need it.
 
     pooch.get_logger().setLevel(logging.WARNING)
     progress = _Progress(file_name(url), say)

@@ -57,7 +57,7 @@ def load_points(name_or_path: str | os.PathLike[str], **options: Any) -> Points:
 
 
 def load_again(location: str, options: ReadOptions, checksum: str) -> Dataset:
-    """The very points that were measured. Redrawing a folder is no reason to download gigabytes."""
+    """Load exactly the points that were measured. It never downloads, as redrawing should not need to."""
     entry = find_entry(location)
     if entry and not is_present(entry):
         raise PerfkitError(
@@ -70,11 +70,12 @@ def load_again(location: str, options: ReadOptions, checksum: str) -> Dataset:
 
 
 def is_name(text: str) -> bool:
-    """A name wins over a file called the same, which ./NAME reaches."""
+    """Whether the text names a data set. A name wins over a file of the same name; ./NAME gives the file."""
     return text.lower() == SYNTHETIC_NAME.lower() or find_entry(text) is not None
 
 
 def suggest_name(text: str) -> str:
+    """Advice for a mistyped data set name: the nearest name, or else how to list them."""
     names = (SYNTHETIC_NAME, *(entry.name for entry in catalogue()))
     return suggestion(text, names) or "`perfkit datasets list` shows the names"
 

@@ -15,7 +15,7 @@ _ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
 
 
 def obtain(entry: CatalogueEntry, say: Say, *, again: bool = False) -> Dataset:
-    """The cached copy, made first if there is none or if asked for `again`."""
+    """Return the cached copy of a data set. Build it first if there is none, or if `again` is set."""
     if not again and (dataset := read_cached(entry.name)):
         return dataset
     with building(entry.name, say):
@@ -29,7 +29,7 @@ def obtain(entry: CatalogueEntry, say: Say, *, again: bool = False) -> Dataset:
 
 
 def adopt(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
-    """Caches the set from files obtained by hand, in place of any earlier copy."""
+    """Cache a data set from files that the user fetched, in place of any earlier copy."""
     dataset = read_originals(entry, path, say)
     with building(entry.name, say):
         earlier = read_cached(entry.name) if dataset.name != entry.name else None
@@ -43,7 +43,7 @@ def adopt(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
 
 
 def read_originals(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
-    """`path` is an original file, an archive of them, or a folder with either below it."""
+    """Read a data set, without caching it, from an original file, an archive, or a folder of either."""
     if not path.exists():
         raise PerfkitError(f"{path} does not exist; give the file, archive or folder that holds {entry.name}")
     if path.is_dir():
@@ -64,7 +64,7 @@ def read_originals(entry: CatalogueEntry, path: Path, say: Say) -> Dataset:
 
 
 def is_present(entry: CatalogueEntry) -> bool:
-    """Whether it can be had without the network."""
+    """Whether the data set can be loaded without the network."""
     return cached_path(entry.name).is_file() or len(_local_parts(entry)) == len(entry.parts)
 
 
@@ -81,7 +81,7 @@ def _local_parts(entry: CatalogueEntry) -> dict[str, InputFile]:
     files = sorted(file for file in _downloads_folder().glob("[!.]*") if file.is_file())
     try:
         return find_parts(entry, files, _archives_among(files, entry))
-    except PerfkitError:  # A damaged archive, which a download replaces.
+    except PerfkitError:  # An archive is damaged, and a download will replace it.
         return find_parts(entry, files, [])
 
 

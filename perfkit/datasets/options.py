@@ -15,7 +15,7 @@ _SPAN = re.compile(r"([0-9]{1,18})(?:(\.\.|-)([0-9]{1,18})?)?")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is the flag of the same name; None leaves it to the file."""
+    """How to read a file of points. Each field is the flag of the same name, and None means to detect it."""
 
     columns: str | None = None
     header: bool | None = None
@@ -50,17 +50,19 @@ class ReadOptions:
         self.skipped_lines()
 
     def skipped_lines(self) -> list[range]:
+        """The line numbers that --skip-lines names, counted from 1."""
         spans = [parse_span(item, 2**62) for item in self.skip_lines.split(",")] if self.skip_lines else []
         if not all(spans):
             raise PerfkitError(f"--skip-lines {self.skip_lines!r} names no lines; write it like 1..3,250")
         return [span for span in spans if span]
 
     def to_json(self) -> dict[str, Any]:
-        """Only what was set."""
+        """The options that were set, for storing with a plan."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> "ReadOptions":
+        """The reverse of `to_json`. An unknown name is refused."""
         known = [field.name for field in fields(cls)]
         for name in values:
             if name not in known:
@@ -75,7 +77,7 @@ class ReadOptions:
 
 
 def parse_span(text: str, last: int) -> range | None:
-    """`3`, `2..5` or `2-5` with both ends included, or `2..` up to `last`. None if it is none of these."""
+    """Parse `3`, `2..5` or `2-5` with both ends included, or `2..` up to `last`. Other text gives None."""
     match = _SPAN.fullmatch(text.strip())
     if not match:
         return None

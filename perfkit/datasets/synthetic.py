@@ -13,12 +13,12 @@ HIGHEST = (11.1993265, 57.7504115, 131.32907462)
 _TOWNS = 120
 _HILLS = 90
 _POINTS_PER_ROAD = 8
-_STEP = 4e-4  # Of the map's side: about 50 m.
+_STEP = 4e-4  # This share of the map's side is about 50 m.
 
 
 def synthetic_roads(seed: int = 0) -> Points:
     """Short winding roads, in towns and between them, over hills. Rows follow each road in turn."""
-    random = np.random.RandomState(seed)  # The one generator whose stream numpy never changes.
+    random = np.random.RandomState(seed)  # numpy never changes the stream of this generator.
     starts_road = random.rand(SYNTHETIC_SHAPE[0]) < 1 / _POINTS_PER_ROAD
     starts_road[0] = True
     road, first = np.cumsum(starts_road) - 1, np.flatnonzero(starts_road)

@@ -21,6 +21,8 @@ _FAILURE_ADVICE = (
 
 @dataclass(frozen=True)
 class Check:
+    """The result of comparing one count with what it should be."""
+
     name: str
     event: str
     status: Literal["ok", "failed", "skipped"]
@@ -32,6 +34,7 @@ class Check:
 def pass_or_fail(
     name: str, event: str, counted: int, expected: str, *, passed: bool, otherwise: str
 ) -> Check:
+    """Make the Check for a comparison that did run. `otherwise` is the advice to give if it failed."""
     return Check(name, event, "ok" if passed else "failed", counted, expected, "" if passed else otherwise)
 
 
@@ -63,7 +66,7 @@ def _touch_pages() -> None:
 
 
 def run_controls(plan: CounterPlan) -> list[Check]:
-    """The plan must have been asked for the default events and page-faults."""
+    """Count work whose counts are known. The plan must cover the default events and page-faults."""
     loop, chase = _native.KnownLoop(_LOOP_TURNS), _native.PointerChase()
     margin = loop.instructions * _LOOP_TOLERANCE
     misses = chase.steps * _LEAST_MISSES_PER_STEP

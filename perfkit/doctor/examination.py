@@ -13,6 +13,8 @@ from perfkit.machine import Noise, allowed_cpus, describe_machine, noise_sources
 
 @dataclass(frozen=True)
 class EventStatus:
+    """Whether and how one event can be counted on one type of core."""
+
     event: str
     passes: list[int]  # counted from 1; empty if it cannot be counted
     encoding: str | None
@@ -21,7 +23,7 @@ class EventStatus:
 
 @dataclass(frozen=True)
 class CoreFindings:
-    """What was found on one CPU, which speaks for all cores of its type."""
+    """What was found on one CPU, which is taken to hold for all cores of its type."""
 
     cpu: int
     pmu: str | None
@@ -32,6 +34,8 @@ class CoreFindings:
 
 @dataclass(frozen=True)
 class Examination:
+    """All that `perfkit doctor` finds: the machine, its counters, and its sources of noise."""
+
     machine: dict[str, Any]
     perf_event_paranoid: int | None
     counters: list[CoreFindings]

@@ -32,7 +32,7 @@ def _as_real_array(values: ArrayLike, name: str) -> NDArray[Any]:
 
 
 def as_matrix(X: ArrayLike) -> NDArray[Any]:
-    """X as a non-empty 2-D array of its own real type, with no copy where it is one already."""
+    """Return X as a non-empty 2-D array of its own real type. It is not copied if it is one already."""
     matrix = _as_real_array(X, "X")
     if matrix.size == 0:
         raise PerfkitError(f"X is empty, with shape {matrix.shape}; pass at least one row and one column")
@@ -44,6 +44,7 @@ def as_matrix(X: ArrayLike) -> NDArray[Any]:
 
 
 def refuse_non_finite(matrix: NDArray[Any]) -> None:
+    """Raise an error that says where the first NaN or infinity is, if there is one."""
     finite = np.isfinite(matrix)
     if not finite.all():
         row, column = np.unravel_index(finite.argmin(), matrix.shape)
@@ -52,6 +53,7 @@ def refuse_non_finite(matrix: NDArray[Any]) -> None:
 
 
 def as_count(n_clusters: int, n: int) -> int:
+    """Return `n_clusters` as an int, after checking that it lies between 1 and the `n` points."""
     try:
         k = operator.index(n_clusters)
     except TypeError:
@@ -64,7 +66,7 @@ def as_count(n_clusters: int, n: int) -> int:
 
 
 def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.float64] | None:
-    """The weights over their largest, as the kernels take them."""
+    """Check the sample weights, and divide them by the largest, because the kernels need them in [0, 1]."""
     if sample_weight is None:
         return None
     weights = _as_real_array(sample_weight, "sample_weight").astype(np.float64, copy=False)
@@ -89,6 +91,7 @@ def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.fl
 
 
 def as_seed(random_state: RandomState) -> int:
+    """Turn any kind of `random_state` that scikit-learn users pass into the kernels' 64-bit seed."""
     if random_state is None:
         return int.from_bytes(os.urandom(8))
     if isinstance(random_state, np.random.Generator | np.random.RandomState):

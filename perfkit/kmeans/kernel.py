@@ -13,6 +13,7 @@ from perfkit.kmeans.references import reference_point
 
 
 def compiler() -> str:
+    """The name and version of the compiler that built the kernels, to record with results."""
     return _native.COMPILER
 
 
@@ -22,12 +23,12 @@ def source_digest() -> str:
 
 
 def instruction_sets() -> tuple[str, ...]:
-    """Those that this CPU runs, the widest last."""
+    """The instruction sets that have kernels and that this CPU runs, with the widest last."""
     return tuple(_native.INSTRUCTION_SETS)
 
 
 def instruction_set() -> str:
-    """The one that a kernel made now will use: PERFKIT_ISA, or else the widest."""
+    """The instruction set that a kernel made now will use: PERFKIT_ISA, or else the widest."""
     available = instruction_sets()
     chosen = os.environ.get("PERFKIT_ISA") or available[-1]
     if chosen not in available:

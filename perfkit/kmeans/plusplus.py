@@ -1,4 +1,4 @@
-"""kmeans_plusplus: runs a kernel, and deals with the inputs that it hands back."""
+"""kmeans_plusplus, which runs a kernel and handles inputs that overflow or have too few distinct points."""
 
 import warnings
 from typing import Any
@@ -15,7 +15,7 @@ from perfkit.kmeans.references import FloatPoints
 Indices = NDArray[np.int64]
 Weights = NDArray[np.float64] | None
 
-# The largest coordinate after rescaling: 2^90 squares of twice that still sum to under 2^1000.
+# Rescaling brings the largest coordinate near 2^450, so that even 2^90 squared differences sum under 2^1000.
 _RESCALED_EXPONENT = 450
 _VALUES_PER_CHUNK = 1 << 14
 

@@ -12,14 +12,14 @@ from perfkit.kmeans.inputs import as_matrix, refuse_non_finite
 FloatPoints = NDArray[np.floating[Any]]
 
 AUTOMATIC = "auto"
-# Ranks the five well enough at a cost that does not grow with n.
+# This many rows rank the reference points well enough, at a cost that does not grow with n.
 _ROWS_TO_RANK_ON = 1024
 _VALUES_PER_CHUNK = 1 << 18
 
 
 def _squared_norms(points: FloatPoints, reference: FloatPoints) -> NDArray[np.float64]:
     squares = np.empty(len(points))
-    step = max(1, _VALUES_PER_CHUNK // points.shape[1])  # No second copy of the data.
+    step = max(1, _VALUES_PER_CHUNK // points.shape[1])  # Chunks avoid a second copy of the data.
     for first in range(0, len(points), step):
         shifted = points[first : first + step] - reference
         squares[first : first + step] = np.einsum("ij,ij->i", shifted, shifted)
@@ -47,7 +47,7 @@ def _variance_of_norms(points: FloatPoints, reference: FloatPoints) -> float:
 
 
 def reference_point(points: FloatPoints, name: str) -> NDArray[np.float64]:
-    """The named point; for "auto", the one with the highest norm variance on evenly spaced rows."""
+    """Find the named point to take norms from. "auto" picks the one whose norms vary most on some rows."""
     with np.errstate(all="ignore"):  # What overflows here is refused by the kernel.
         if name == AUTOMATIC:
             rows = points[:: max(1, len(points) // _ROWS_TO_RANK_ON)]

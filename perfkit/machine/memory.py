@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from perfkit.machine.sysfs import ROOT, read_int, read_text
 
-# By file system type: the limits, the usage, and the prefix in memory.stat of figures that include children.
+# Each kind of cgroup has its limit files, its usage file, and a prefix for the totals in memory.stat.
 _CGROUP_FILES = {
     "cgroup2": (("memory.max", "memory.high"), "memory.current", ""),
     "cgroup": (("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_"),
@@ -15,6 +15,7 @@ _CGROUP_FILES = {
 
 
 def total_memory(root: Path = ROOT) -> int:
+    """The machine's physical memory in bytes, whatever limits apply to this process."""
     return _meminfo(root, "MemTotal", fallback="SC_PHYS_PAGES")
 
 

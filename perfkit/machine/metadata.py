@@ -41,7 +41,7 @@ _HYPERVISOR_MARKS = ("qemu", "kvm", "vmware", "virtual", "xen", "dummy-virt")
 
 @dataclass(frozen=True)
 class CpuIdentity:
-    """On Arm, `family` is the architecture's version and `model` the part number."""
+    """Which processor this is. On Arm, `family` is the architecture's version and `model` the part number."""
 
     vendor: str
     family: int | None
@@ -50,6 +50,7 @@ class CpuIdentity:
 
 
 def cpu_identity(root: Path = ROOT) -> CpuIdentity:
+    """Identify the processor from /proc/cpuinfo, because event codes differ from model to model."""
     info = _read_cpuinfo(root)
 
     def first(key: str) -> str:
@@ -65,7 +66,7 @@ def cpu_identity(root: Path = ROOT) -> CpuIdentity:
 
 
 def describe_machine(root: Path = ROOT) -> dict[str, Any]:
-    """Plain JSON. `cores` and `cpus` count the whole machine; what it does not tell is None."""
+    """Describe the whole machine as plain JSON, to store with results. What it does not report is None."""
     topology, identity, system = read_topology(root), cpu_identity(root), os.uname()
     cores = len({cpu.core for cpu in topology.cpus})
     return {

@@ -1,4 +1,4 @@
-"""Settings and neighbours that make timings vary, each with the command that quietens it."""
+"""Settings and neighbours that make timings vary, each with the command that removes it."""
 
 import re
 from dataclasses import dataclass
@@ -9,18 +9,21 @@ from perfkit.machine.topology import read_topology
 
 _NO_TURBO = f"{CPU_FOLDER}/intel_pstate/no_turbo"
 _BOOST = f"{CPU_FOLDER}/cpufreq/boost"
-_BUSY_LOAD = 0.5  # Half a core in use, on average, over the last minute.
+_BUSY_LOAD = 0.5  # This means that half a core was in use, on average, over the last minute.
 
 
 @dataclass(frozen=True)
 class Noise:
+    """One possible cause of varying timings, with its state here and the command that removes it."""
+
     name: str
     state: str
     noisy: bool
-    fix: str  # A shell command; empty unless noisy.
+    fix: str  # This is a shell command, and is empty unless `noisy`.
 
 
 def noise_sources(root: Path = ROOT) -> list[Noise]:
+    """Check each known cause of varying timings, such as turbo, SMT and other load."""
     governor = read_governor(root)
     cpus = read_topology(root).cpus
     smt = len(cpus) > len({cpu.core for cpu in cpus})
@@ -46,6 +49,7 @@ def read_governor(root: Path) -> str | None:
 
 
 def read_turbo(root: Path) -> bool | None:
+    """Whether turbo frequencies are on, or None if the kernel does not say."""
     if (no_turbo := read_int(root / _NO_TURBO)) is not None:
         return not no_turbo
     boost = read_int(root / _BOOST)
@@ -53,6 +57,7 @@ def read_turbo(root: Path) -> bool | None:
 
 
 def read_hugepage_mode(root: Path) -> str | None:
+    """The mode of transparent huge pages, such as "madvise", or None if the kernel does not say."""
     chosen = re.search(r"\[(\w+)\]", read_text(root / "sys/kernel/mm/transparent_hugepage/enabled") or "")
     return chosen[1] if chosen else None
 

@@ -7,6 +7,7 @@ CPU_FOLDER = "sys/devices/system/cpu"
 
 
 def read_text(path: Path) -> str | None:
+    """The file's text without padding, or None if it cannot be read."""
     try:
         return path.read_text(encoding="utf-8", errors="replace").strip("\0 \n")
     except OSError:
@@ -14,6 +15,7 @@ def read_text(path: Path) -> str | None:
 
 
 def read_int(path: Path) -> int | None:
+    """The whole number in the file, or None if it cannot be read or holds something else."""
     try:
         return int(read_text(path) or "")
     except ValueError:

@@ -13,7 +13,7 @@ from pathlib import Path
 from perfkit.errors import PerfkitError
 from perfkit.machine.sysfs import CPU_FOLDER, ROOT, numbered, read_int, read_text
 
-FULL_CAPACITY = 1024  # The scheduler's scale.
+FULL_CAPACITY = 1024  # This is the scale that Linux's scheduler uses.
 _SAME_KIND = 0.9  # Favoured cores of one design are a few per cent faster than the others.
 _MOST_CPUS = 8192  # The largest NR_CPUS that Linux can be built with.
 _RANGE = re.compile(r"([0-9]{1,9})(?:\s*(?:-|\.\.)\s*([0-9]{1,9})(?::([0-9]{1,9}))?)?")
@@ -44,6 +44,8 @@ class Cache:
 
 @dataclass(frozen=True)
 class Topology:
+    """A machine's CPUs and caches, from which jobs are placed and shared caches are modelled."""
+
     cpus: tuple[Cpu, ...]  # Those online, in order of id.
     caches: tuple[Cache, ...] = ()  # In order of level, then of first CPU.
 
@@ -65,6 +67,7 @@ def parse_cpu_list(text: str) -> tuple[int, ...]:
 
 
 def format_cpu_list(cpus: Iterable[int]) -> str:
+    """Write CPUs as Linux and taskset do, as in "0-9,12"."""
     ranked = enumerate(sorted(set(cpus)))
     runs = [[cpu for _, cpu in run] for _, run in groupby(ranked, key=lambda pair: pair[1] - pair[0])]
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
@@ -86,7 +89,7 @@ def allowed_cpus(requested: Sequence[int] | None = None) -> tuple[int, ...]:
 
 
 def uniform_topology(sockets: int, cores: int, threads: int = 1) -> Topology:
-    """Sockets of `cores` cores each, with one LLC and node apiece. Siblings are numbered last, as on x86."""
+    """Describe a machine whose sockets each have one LLC and node. Siblings are numbered last, as on x86."""
     cpus = []
     for cpu in range(sockets * cores * threads):
         core = cpu % (sockets * cores)
@@ -96,6 +99,7 @@ def uniform_topology(sockets: int, cores: int, threads: int = 1) -> Topology:
 
 
 def read_topology(root: Path = ROOT) -> Topology:
+    """Read this machine's topology from sysfs, or that of a snapshot under `root`."""
     folders = _online_cpus(root)
     if not folders:  # Some sandboxes mount no sysfs.
         return Topology(tuple(Cpu(cpu, cpu, 0, None, 0) for cpu in sorted(os.sched_getaffinity(0))))
@@ -160,7 +164,7 @@ def _read_cache(index: Path, level: int, cpus: tuple[int, ...]) -> Cache:
     kibibytes = (read_text(index / "size") or "").removesuffix("K")
     size = int(kibibytes) * 1024 if kibibytes.isdecimal() else 0
     line, sets = read_int(index / "coherency_line_size"), read_int(index / "number_of_sets")
-    if size and line and sets:  # As hwloc does: some firmware states ways that do not fit the size.
+    if size and line and sets:  # Ways are computed, as in hwloc, because some firmware states them wrongly.
         ways: int | None = size // (line * sets * (read_int(index / "physical_line_partition") or 1))
     else:
         ways = read_int(index / "ways_of_associativity")
@@ -177,7 +181,7 @@ def _read_nodes(root: Path) -> dict[int, int]:
 def _read_capacities(root: Path, online: Mapping[int, Path]) -> dict[int, int]:
     """Each CPU's speed by the first measure that tells kinds of core apart."""
     measures = ["cpu_capacity", "cpufreq/base_frequency"]
-    if (root / "sys/devices/cpu_atom").is_dir():  # Elsewhere the top frequency tells luck, not design.
+    if (root / "sys/devices/cpu_atom").is_dir():  # Elsewhere, equal cores differ in top frequency.
         measures.append("cpufreq/cpuinfo_max_freq")
     for measure in measures:
         speeds = {cpu: read_int(folder / measure) or 0 for cpu, folder in online.items()}

@@ -21,7 +21,7 @@ _UNSUPPORTED_FORMATS = {
 
 
 def read_points(file: InputFile, options: ReadOptions) -> Loaded:
-    """The complete rows of the numeric columns, and a note for each thing left out."""
+    """Read the complete rows of a file's numeric columns, with a note for each thing left out."""
     with reading(file):
         members = archive_members(file)
         if members is not None:

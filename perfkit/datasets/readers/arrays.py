@@ -20,6 +20,7 @@ _BLOCK_BYTES = 1 << 20
 
 
 def read_npy(file: InputFile, options: ReadOptions) -> Loaded:
+    """Read a .npy file in blocks, so that converting it to float64 needs no second copy."""
     with file.open() as stream:
         try:
             first_version = npy.read_magic(stream) == (1, 0)
@@ -37,10 +38,12 @@ def read_npy(file: InputFile, options: ReadOptions) -> Loaded:
 
 
 def is_idx(start: bytes) -> bool:
+    """Whether a file that starts with these bytes is in IDX, the format of MNIST."""
     return len(start) > 3 and start[:2] == b"\0\0" and start[2] in _IDX_TYPES and start[3] > 0
 
 
 def read_idx(file: InputFile, options: ReadOptions) -> Loaded:
+    """Read an IDX file, with each item flattened into one point."""
     with file.open() as stream:
         _, _, kind, dimensions = stream.read(4)
         shape = tuple(np.frombuffer(_exactly(stream, 4 * dimensions), ">u4").tolist())
@@ -48,7 +51,7 @@ def read_idx(file: InputFile, options: ReadOptions) -> Loaded:
 
 
 def read_records(file: InputFile, length: int, options: ReadOptions) -> Loaded:
-    """Headerless records of `length` unsigned bytes."""
+    """Read a file that has no header and `length` unsigned bytes for each point."""
     with file.open() as stream:
         rows = math.ceil(stream.seek(0, 2) / length)
         stream.seek(0)

@@ -67,7 +67,7 @@ _NUMBERS = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
 
 
 def clean_cell(cell: str) -> str:
-    """Without what typesetters and spreadsheets put around a number."""
+    """Remove what typesetters and spreadsheets put around a number, such as quotes and currency signs."""
     cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_TYPOGRAPHY).strip()
     if cell[:1].isdigit() and cell[-1].isdigit():
         return cell
@@ -78,13 +78,14 @@ def clean_cell(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether a cleaned cell is a number with either decimal mark."""
     return (cell.isascii() and cell.isdigit()) or bool(
         _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell)
     )
 
 
 def missing_words(options: ReadOptions) -> frozenset[str]:
+    """The lower-case words that mean a missing value: the usual ones and those of --missing."""
     return MISSING_WORDS | {word.strip().lower() for word in (options.missing or "").split(",")}
 
 
@@ -93,17 +94,20 @@ def _is_missing(cell: str, words: frozenset[str]) -> bool:
 
 
 def is_text(cell: str, missing: frozenset[str]) -> bool:
+    """Whether a cleaned cell is neither a number nor a missing value."""
     return not looks_numeric(cell) and not _is_missing(cell, missing)
 
 
 @dataclass(frozen=True)
 class Notation:
+    """How one table writes its numbers and its missing values."""
+
     decimal: str
     certain: bool  # Unless the decimal mark is certain, the other mark is not taken for thousands.
     missing: frozenset[str]
 
     def value(self, cell: str) -> float | None:
-        """Of a clean_cell cell: NaN if it is missing, None if it is text."""
+        """The number in a cleaned cell. It is NaN if the value is missing, and None if the cell is text."""
         match = _NUMBERS[self.decimal].fullmatch(cell)
         if not match:
             return math.nan if _is_missing(cell, self.missing) else None
@@ -115,7 +119,7 @@ class Notation:
 
 
 def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions) -> Notation:
-    """1,5 and 1.25 each prove a decimal mark. 1,500, 1.250 and 192.168.100.200 prove nothing."""
+    """Find the decimal mark. 1,5 and 1.25 each prove one; 1,500, 1.250 and 192.168.100.200 do not."""
     missing = missing_words(options)
     if options.decimal:
         return Notation(DECIMALS.get(options.decimal, options.decimal), True, missing)

@@ -18,12 +18,14 @@ _QUOTED = re.compile(r'"[^"]*"')
 
 
 class TableRow(NamedTuple):
+    """The cells of one row, with the number of the line on which it starts, for messages."""
+
     number: int
     cells: list[str]
 
 
 def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[TableRow]:
-    """Tidy cells, without comments and empty rows. A quoted cell may span lines."""
+    """Split lines into rows of cleaned cells, without comments or empty rows. Quotes may span lines."""
     lines = iter(lines)
     for number, text in lines:
         if not is_comment(text):
@@ -35,6 +37,7 @@ def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[TableRow]:
 
 
 def split(text: str, delimiter: str) -> list[str]:
+    """Split one line into cleaned cells, obeying quotes and dropping a trailing comment."""
     if "#" in text:
         text = _TRAILING_COMMENT.sub("", text)
     if delimiter == WHITESPACE:
@@ -77,7 +80,7 @@ def usual_width(rows: Iterable[TableRow]) -> int:
 
 
 def detect_delimiter(lines: list[Line], options: ReadOptions) -> str:
-    """The mark that leaves the most digits inside numbers."""
+    """Return --delimiter, or else the mark that leaves the most digits inside numbers."""
     if options.delimiter:
         return DELIMITERS.get(options.delimiter, options.delimiter)
     texts = [line.text for line in lines if not is_comment(line.text) and not line.text.count('"') % 2]

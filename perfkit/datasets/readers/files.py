@@ -34,21 +34,25 @@ _PROBE_BYTES = 4 << 20
 
 @dataclass(frozen=True)
 class InputFile:
+    """A file on disk or in an archive. Readers may open it many times, and never see its compression."""
+
     name: str
     stored_bytes: int
     open_stored: Callable[[], AbstractContextManager[IO[bytes]]]
 
     @classmethod
     def of_file(cls, path: Path) -> "InputFile":
+        """The input file for a path on disk."""
         return cls(str(path), path.stat().st_size, lambda: path.open("rb"))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        """Open the content from its start, decompressed."""
         with self.open_stored() as stored:
             yield _decompressed(stored)
 
     def estimated_bytes(self) -> int:
-        """The size when decompressed, from the ratio at the start."""
+        """Estimate the decompressed size from the compression ratio at the start."""
         with self.open_stored() as stored:
             stream = _decompressed(stored)
             if stream is stored:
@@ -67,12 +71,13 @@ def _decompressed(stored: IO[bytes]) -> IO[bytes]:
 
 
 def without_compression_suffix(name: str) -> str:
+    """The file name without a final .gz, .bz2 or .xz."""
     return name.rpartition(".")[0] if name.lower().endswith(COMPRESSED_SUFFIXES) else name
 
 
 @contextmanager
 def reading(file: InputFile) -> Iterator[None]:
-    """Makes whatever goes wrong inside one line that starts with the file's name."""
+    """Turn any failure inside the block into a one-line error that starts with the file's name."""
     try:
         yield
     except PerfkitError as error:
@@ -88,7 +93,7 @@ def reading(file: InputFile) -> Iterator[None]:
 
 
 def archive_members(file: InputFile) -> list[InputFile] | None:
-    """None if this is no archive."""
+    """List the files inside a zip or tar archive. Return None if the file is not an archive."""
     with file.open() as stream:
         start = stream.read(512)
         stream.seek(0)
@@ -108,7 +113,7 @@ def archive_members(file: InputFile) -> list[InputFile] | None:
                 ]
         else:
             return None
-    # macOS adds a ._twin of each file, and a .DS_Store.
+    # macOS adds a ._NAME beside each file, and a .DS_Store.
     return [member for member in members if not PurePosixPath(member.name).name.startswith(("._", ".DS_"))]
 
 

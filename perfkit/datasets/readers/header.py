@@ -17,7 +17,7 @@ def _cells_at(row: TableRow, columns: list[int]) -> list[str]:
 
 
 def first_data_row(rows: list[TableRow], numeric: list[int], missing: frozenset[str]) -> int:
-    """The first complete row, or the first of the incomplete ones just above it."""
+    """Find where the data starts: at the first complete row, or at the incomplete ones just above it."""
     complete = (at for at, row in enumerate(rows) if all(map(looks_numeric, _cells_at(row, numeric))))
     start = next(complete, len(rows) - 1)
     while start and len(rows[start - 1].cells) > numeric[-1]:
@@ -31,7 +31,7 @@ def first_data_row(rows: list[TableRow], numeric: list[int], missing: frozenset[
 def find_header(
     rows: list[TableRow], start: int, numeric: list[int], width: int, options: ReadOptions
 ) -> tuple[TableRow | None, int]:
-    """The header if there is one, and where the data starts after it."""
+    """Return the header row, or None, and the position at which the data starts."""
     if _is_pandas_header(rows[start]) and options.header is not False:
         return rows[start], start + 1
     mixed = start  # Rows from here to `start` have both numbers and text where numbers belong.
@@ -47,7 +47,7 @@ def find_header(
         and not _has_number(row, numeric)
     ]
     if candidates:
-        # The fullest; of names over units, the names; of a title over a single name, the name.
+        # The fullest row wins. On a tie, names come above units, but a single name comes below a title.
         ordered = candidates if width > 1 else candidates[::-1]
         return max(ordered, key=lambda row: (len(row.cells) == width, sum(map(bool, row.cells)))), mixed
     if options.header:
@@ -95,14 +95,14 @@ def _counts_up(cells: list[str]) -> bool:
 
 
 def header_names(header: TableRow, width: int, body: list[TableRow]) -> list[str]:
-    """R leaves out the header's cell for its row names."""
+    """The column names in a header. An empty one is added for R's row names, which R leaves unnamed."""
     first = [row.cells[0] for row in body]
     row_names = len(header.cells) == width - 1 and (_counts_up(first) or not any(map(looks_numeric, first)))
     return ["", *header.cells] if row_names else header.cells
 
 
 def commented_names(head: FileHead, first: TableRow, delimiter: str) -> list[str]:
-    """numpy.savetxt writes its header as a comment."""
+    """The column names in a comment just above the data, which is where numpy.savetxt writes them."""
     above = [line.text for line in head.lines if line.number < first.number]
     names = split(above[-1].lstrip("#%/ \t"), delimiter) if above and is_comment(above[-1]) else []
     return names if len(names) == len(first.cells) else []

@@ -15,21 +15,25 @@ from perfkit.errors import PerfkitError
 
 @dataclass(frozen=True)
 class TableLayout:
+    """All that is needed to parse a table's rows: how to split them, where they start, and what to keep."""
+
     delimiter: str
     notation: Notation
     width: int
-    names: list[str]  # Empty without a header.
+    names: list[str]  # This is empty without a header.
     first_line: int
-    columns: list[int]  # Those that may hold numbers, in the order wanted.
-    text_columns: dict[int, str]  # With an example of each.
+    columns: list[int]  # These may hold numbers, and are in the order wanted.
+    text_columns: dict[int, str]  # Each has an example of its text.
     notes: list[str]
 
     def label(self, column: int) -> str:
+        """How messages refer to a column: by its number from 1, and its name if it has one."""
         named = column < len(self.names) and self.names[column]
         return f"{column + 1} ({self.names[column][:30]!r})" if named else str(column + 1)
 
 
 def detect_layout(head: FileHead, options: ReadOptions) -> TableLayout:
+    """Work out a table's layout from its first lines. If they can be read in two ways, ask for a flag."""
     delimiter = detect_delimiter(head.lines, options)
     rows = list(split_rows(head.lines, delimiter))
     width, missing = usual_width(rows), missing_words(options)

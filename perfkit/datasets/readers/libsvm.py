@@ -31,12 +31,14 @@ class _Features(NamedTuple):
 
 
 def is_libsvm(head: FileHead) -> bool:
+    """Whether most of the first lines have the form `label index:value ...`."""
     rows = [_ROW.fullmatch(_uncommented(line.text)) for line in head.lines if not is_comment(line.text)]
     with_features = [row for row in rows if row and row[1] and not _CLOCK_TIME.fullmatch(row[1])]
     return bool(with_features) and 2 * sum(map(bool, rows)) > len(rows)
 
 
 def read_libsvm(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
+    """Read a LIBSVM file as dense points. Labels are dropped, and absent features are zero."""
     if options.columns is None:
         seen = [
             int(index)
@@ -95,6 +97,7 @@ def _parse(block: Block) -> _Features:
 
 
 def read_webscope(file: InputFile) -> Loaded:
+    """Read the five user features of each visit in a Webscope R6A click log."""
     rows = GrowingRows(0, _WEBSCOPE_USER.groups)
     for block in blocks(file, ReadOptions(), 1 << 22):
         users = _WEBSCOPE_USER.findall(block.text)

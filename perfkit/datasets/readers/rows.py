@@ -16,6 +16,8 @@ _ITEM_BYTES = 8
 
 
 class Loaded(NamedTuple):
+    """What a reader returns: the points, and notes for the user on what it left out."""
+
     points: Points
     notes: list[str]
     dropped_rows: int = 0
@@ -47,10 +49,12 @@ def _columns_called(item: str, width: int, names: Sequence[str]) -> list[int]:
 
 
 def listed(items: Sequence[str], most: int = 8) -> str:
+    """Join items with commas for a message, and only count those after the first `most`."""
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def require_memory(rows: int, columns: int) -> None:
+    """Refuse an array of float64 that would not fit, before the system kills the process for it."""
     needed, available = rows * columns * _ITEM_BYTES, available_memory()
     if needed > available:
         raise PerfkitError(
@@ -60,7 +64,7 @@ def require_memory(rows: int, columns: int) -> None:
 
 
 class GrowingRows:
-    """Blocks of rows in one array, with room for the number expected, which realloc then corrects."""
+    """Collects blocks of rows in one array that is resized in place, so that they are never held twice."""
 
     def __init__(self, expected_rows: int, columns: int) -> None:
         require_memory(expected_rows, columns)
@@ -76,12 +80,13 @@ class GrowingRows:
         self._rows = end
 
     def finish(self) -> Points:
+        """Return the rows, and give back the unused room."""
         self._points.resize((self._rows, self._points.shape[1]), refcheck=False)
         return self._points
 
 
 def missing_numbers(missing: str | None) -> list[float]:
-    """Those of --missing that are numbers, so that -999 also matches -999.0."""
+    """The values of --missing that are numbers. They are compared as numbers, so -999 matches -999.0."""
     numbers = []
     for item in missing.split(",") if missing else []:
         try:

@@ -17,7 +17,7 @@ _FEWEST_SUMMED = 3  # One small whole number is often the sum of two others.
 
 
 def refuse_a_shape(points: Points, layout: TableLayout) -> None:
-    """`n d` above the points. Unless d is 2, its width gives it away as a title."""
+    """Refuse a first row that may be the table's shape, `n 2`. At other widths it is skipped as a title."""
     if not layout.names and len(points) > 2 and points[0].tolist() == [len(points) - 1, 2]:
         raise PerfkitError(
             f"line {layout.first_line} gives the shape of the rows below it, so it may be a header or a "
@@ -26,7 +26,7 @@ def refuse_a_shape(points: Points, layout: TableLayout) -> None:
 
 
 def refuse_a_total(last_block: Block, layout: TableLayout) -> None:
-    """A last row of numbers that a column of labels calls a total, as no row above it is called."""
+    """Refuse a last row that is labelled as a total, unless a row above it has the same label."""
     lines = last_block.text.rstrip(f"\n {layout.delimiter}").rsplit("\n", _MOST_FOOTNOTES + 1)
     for at in range(len(lines) - 1, -1, -1)[:_MOST_FOOTNOTES] if layout.text_columns else ():
         cells = dict(enumerate([] if is_comment(lines[at]) else split(lines[at], layout.delimiter)))
@@ -43,7 +43,7 @@ def refuse_a_total(last_block: Block, layout: TableLayout) -> None:
 
 
 def note_of_sums(points: Points) -> list[str]:
-    """For a total without a label, or with one in another language."""
+    """Warn if the last row is the sum of the others. This finds totals that have no English label."""
     if len(points) <= _FEWEST_SUMMED or not points[-1].any():
         return []
     with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
 """CSV, TSV and whitespace tables, a block of lines at a time.
 
-`_Parser.parse_by_cell` defines what a block means. `_Parser.parse_with_pandas` has pandas read it, and declines
-whenever pandas might see it otherwise.
+`_Parser.parse_by_cell` defines what a block means. `_Parser.parse_with_pandas` is faster, and returns
+None whenever pandas might read the block differently.
 """
 
 import io
@@ -38,6 +38,7 @@ _ROWS_WORTH_A_CALL = 4096  # pandas spends about as long on setting up a column 
 
 
 def read_table(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
+    """Read the numeric columns of a delimited table, parsing its blocks on several threads."""
     layout, expected_rows = detect_layout(head, options), head.estimated_rows(file)
     parser, rows = _Parser(layout, options), GrowingRows(expected_rows, len(layout.columns))
     parser.count_commented_rows(line for line in head.lines if line.number < layout.first_line)
@@ -56,7 +57,7 @@ def read_table(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
 def _read_ahead(
     parser: "_Parser", to_read: Iterable[Block], threads: int
 ) -> Iterator[tuple[Block, Points | None]]:
-    """Each block with its quick reading, in order. pandas parses without the GIL."""
+    """Yield each block in order with what pandas made of it. Threads help, as pandas releases the GIL."""
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[tuple[Block, Future[Points | None]]] = deque()
         for block in to_read:
@@ -68,7 +69,7 @@ def _read_ahead(
 
 
 def _block_size(head: FileHead, layout: TableLayout, expected_rows: int) -> int:
-    """In bytes: enough for a call to pandas to pay, while taking at most 1.5 times the array's memory."""
+    """Choose enough bytes to be worth a call to pandas, but parse in at most 1.5 times the array's memory."""
     line = len(head.lines[-1].text)
     parsing_bytes_per_row = 4 * line + 32 * layout.width
     affordable_rows = expected_rows * 12 * len(layout.columns) // parsing_bytes_per_row
@@ -93,7 +94,7 @@ class _Parser:
         data = block.data
         if b"\0" in data or (any(mark in data for mark in b"#%/") and _COMMENT.search(b"\n" + data)):
             return None
-        gaps = self._expects_gaps  # Read once: another thread may set it.
+        gaps = self._expects_gaps  # It is read once, because another thread may set it.
         values = self._by_pandas(data, gaps)
         if values is None and not gaps:
             gaps = self._expects_gaps = True
@@ -122,7 +123,7 @@ class _Parser:
                 skipinitialspace=b'"' in data,
                 encoding_errors="replace",
                 low_memory=False,
-                # A byte of each text cell, not a Python string. usecols would hide rows that are too long.
+                # Text cells are cut to a byte to save time. usecols would hide rows that are too long.
                 dtype=dict.fromkeys(layout.text_columns, "S1")
                 if layout.text_columns and not spaced
                 else None,
@@ -132,14 +133,14 @@ class _Parser:
             return None
         if frame.shape[1] != layout.width:
             return None
-        if spaced and frame[layout.width - 1].isna().any():  # A short row, whose cells may have shifted.
+        if spaced and frame[layout.width - 1].isna().any():  # A short row's cells may have shifted.
             return None
         wanted = frame if layout.columns == list(range(layout.width)) else frame[layout.columns]
         values: Points = wanted.to_numpy()
         return values if values.dtype.kind in "if" else None
 
     def count_commented_rows(self, lines: Iterable[Line]) -> None:
-        """A row labelled #1 reads as a comment, which must not go unsaid."""
+        """Remember rows with a label such as #1. They are skipped as comments, so the user must be told."""
         layout = self._layout
         for number, text in lines:
             if is_comment(text) and not text.lstrip()[1:2].isspace():
@@ -156,7 +157,7 @@ class _Parser:
         return values.reshape(-1, len(self._layout.columns))
 
     def _values(self, row: TableRow) -> list[float]:
-        """Nothing for a footnote or a repeated header."""
+        """The numbers in a row. A footnote or a repeated header has none."""
         layout, cells = self._layout, row.cells
         lone_text = not any(cells[1:]) and layout.width > 1 and layout.notation.value(cells[0]) is None
         prose = (
@@ -209,7 +210,7 @@ class _Parser:
                 f"{layout.label(column)} as in {cell[:20]!r}" for column, cell in sorted(text.items())
             ]
             notes.append(f"dropped {counted(len(text), 'text column')}: {listed(examples, 4)}")
-        # A delimiter that ends every line makes no column worth a word.
+        # A delimiter at the end of every line makes an empty last column, which needs no note.
         last_kept = layout.columns[keep[-1]] if keep else 0
         if empty := [column for column in empty if column < last_kept or any(layout.names[column:])]:
             notes.append(

@@ -1,4 +1,4 @@
-"""Text in any common encoding and line ending, as a first head and then as blocks of whole lines."""
+"""Reads text in any common encoding and line ending: first its head, and then blocks of whole lines."""
 
 import codecs
 import io
@@ -14,7 +14,7 @@ from perfkit.datasets.readers.files import InputFile
 from perfkit.errors import PerfkitError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),  # Before UTF-16, whose mark starts the same.
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # This comes before UTF-16, whose mark starts the same.
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
@@ -26,6 +26,8 @@ _LONGEST_LINE = 64 << 20
 
 
 class Line(NamedTuple):
+    """A piece of text with its line number, counted from 1, for messages."""
+
     number: int
     text: str
 
@@ -41,15 +43,17 @@ class Block(NamedTuple):
         return self.data.decode(errors="replace")  # Stray bytes can garble names and labels, never a number.
 
     def lines(self) -> Iterator[Line]:
+        """The block's lines, each with its number in the file."""
         return (Line(*line) for line in enumerate(self.text.split("\n"), self.first_line))
 
 
 class FileHead(NamedTuple):
-    """The first lines that are not blank, from which a file's layout is told."""
+    """The first lines that are not blank. A file's format and layout are detected from them."""
 
     lines: list[Line]
 
     def estimated_rows(self, file: InputFile) -> int:
+        """Estimate the rows in the whole file from the length of these lines, to reserve memory."""
         later = self.lines[len(self.lines) // 2 :]
         with file.open() as stream:
             unit = len("0".encode(_encoding_of(stream.read(_SNIFFED_BYTES))))
@@ -57,6 +61,7 @@ class FileHead(NamedTuple):
 
 
 def first_lines(file: InputFile, options: ReadOptions) -> FileHead:
+    """Read enough of a text file to detect its layout, and refuse one that is empty or binary."""
     lines = []
     numeric_lines = numeric_characters = 0
     for block in blocks(file, options, 4096):
@@ -81,14 +86,14 @@ def first_lines(file: InputFile, options: ReadOptions) -> FileHead:
 
 
 def is_comment(text: str) -> bool:
-    """Spreadsheets' error values start with # too, and they are cells."""
+    """Whether a line is a comment. Spreadsheets' error values also start with #, but they are cells."""
     text = text.lstrip()
     errors = ("#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
     return text.startswith(("#", "%", "//")) and not text.startswith(errors)
 
 
 def blocks(file: InputFile, options: ReadOptions, size: int, start: int = 1) -> Iterator[Block]:
-    """From line `start` on, about `size` bytes at a time. --skip-lines are left blank."""
+    """Yield about `size` bytes of whole lines at a time, from line `start`. --skip-lines are left blank."""
     skipped, number = options.skipped_lines(), 1
     with _opened(file, options.encoding) as stream:
         while data := _whole_lines(stream, size):
@@ -120,14 +125,14 @@ def _encoded(part: bytes | str) -> bytes:
 
 
 def _occurrences(byte: bytes, data: bytes) -> int:
-    """As bytes.count, which alone would take a tenth of the time of loading a table."""
+    """Count a byte with numpy, because bytes.count would take a tenth of the time of loading a table."""
     values, step = np.frombuffer(data, np.uint8), 1 << 17  # The comparison's result stays in the cache.
     return sum(int(np.count_nonzero(values[at : at + step] == ord(byte))) for at in range(0, len(data), step))
 
 
 @contextmanager
 def _opened(file: InputFile, given: str | None) -> Iterator[IO[Any]]:
-    """As bytes where those are UTF-8 with lines that end in LF or CRLF, else as text."""
+    """Open the file as bytes if it is UTF-8 with LF or CRLF line ends, and otherwise as decoded text."""
     with file.open() as stream:
         start = stream.read(_SNIFFED_BYTES)
         mark = next((mark for mark, _ in _MARKS if start.startswith(mark)), b"")
