@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from perfkit import cli
-from perfkit.cli._console import say
-from perfkit.concurrency.plan_file import read_plan_file
+from perfkit.api.console import say
+from perfkit.api.settings import read_plan_file
 from perfkit.datasets.catalogue import catalogue, find_entry
 from perfkit.datasets.obtain import adopt, is_present
 from perfkit.errors import PerfkitError

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun, which takes an s unless the number is 1."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

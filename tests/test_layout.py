@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -14,13 +15,19 @@ from tests.conftest import ROOT
 
 # A package imports only those before it, as docs/architecture.md says.
 LAYERS = [
-    *("_version", "errors", "_wording", "_native", "machine", "counters", "kmeans", "datasets", "results"),
-    *("report", "concurrency", "examples", "model", "study", "doctor", "slurm", "cli", "__main__"),
+    *("_version", "errors", "_wording", "_native", "machine", "metrics", "counters", "results", "report"),
+    *("datasets", "workloads", "sweep", "kmeans", "examples", "model", "studies", "doctor", "slurm", "api"),
+    *("concurrency", "cli", "__main__"),
 ]
+CORE = ("sweep", "results", "report", "slurm", "metrics")
+# The reader of format 1, the released CSV columns, and the two import paths that forward released names.
+KEEP_OLD_WORDS = ("results/format1.py", "results/columns.py")
+FORWARDERS = ("perfkit.report", "perfkit.report.analysis")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "perfkit").rglob("*.py")
 }
+DEFINITIONS = (ast.ClassDef, ast.FunctionDef)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -44,14 +51,95 @@ def test_a_package_imports_only_those_before_it():
     def layer(name):
         return LAYERS.index(name.split(".")[1]) if "." in name else len(LAYERS)
 
-    inner = [name for name in MODULES if not name.endswith("__main__")]
+    inner = [name for name in MODULES if not name.endswith("__main__") and name not in FORWARDERS]
     assert not [(name, used) for name in inner for used in imports_of(name) if layer(used) > layer(name)]
 
 
+def words_of(text):
+    """Identifiers fall into their words, so that `Dataset` and `largest_k` are found as well."""
+    spaced = (
+        re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
+        .lower()
+        .replace("data set", "dataset")
+        .replace("speed-up", "speedup")
+    )
+    return set(re.findall(r"[a-z]+", re.sub(r"\d+(\.\d+)?k\b|\"k\", \"m\"", "", spaced)))
+
+
+@pytest.mark.parametrize("package", CORE)
+def test_the_core_knows_nothing_of_kmeans_or_of_any_study(package):
+    banned = {
+        "k",
+        "ks",
+        "dataset",
+        "datasets",
+        "algorithm",
+        "algorithms",
+        "kmeans",
+        "seeding",
+        "speedup",
+        "concurrency",
+    }
+    exempt = {*(ROOT / "perfkit" / name for name in KEEP_OLD_WORDS), *(MODULES[name] for name in FORWARDERS)}
+    files = [
+        path
+        for path in (ROOT / "perfkit" / package).rglob("*.*")
+        if path.suffix != ".pyc" and path not in exempt
+    ]
+    assert files
+    assert {path.name: found for path in files if (found := banned & words_of(path.read_text()))} == {}
+    used = {
+        name.split(".")[1]
+        for module, path in MODULES.items()
+        if path in files
+        for name in imports_of(module)
+        if "." in name
+    }
+    assert not used & {"kmeans", "datasets", "model", "studies", "api", "concurrency", "cli"}
+
+
+def test_the_forwarders_define_nothing_but_the_forwarding():
+    for name in FORWARDERS:
+        defined = [
+            node.name
+            for node in ast.walk(ast.parse(MODULES[name].read_text()))
+            if isinstance(node, DEFINITIONS)
+        ]
+        assert set(defined) <= {"__getattr__", "__dir__"}
+
+
+def public_definitions():
+    for module, path in MODULES.items():
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, DEFINITIONS) and not node.name.startswith("_"):
+                yield module, node
+
+
+def test_every_public_class_and_function_says_what_it_is_for():
+    silent = [
+        f"{module}.{node.name}"
+        for module, node in public_definitions()
+        if not ast.get_docstring(node) and "overload" not in map(ast.unparse, node.decorator_list)
+    ]
+    assert silent == []
+
+
+def test_no_two_classes_share_a_name():
+    """But for the released views of a sweep in perfkit.concurrency."""
+    names = Counter(
+        node.name
+        for module, node in public_definitions()
+        if isinstance(node, ast.ClassDef) and module != "perfkit.concurrency"
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_perfkit_and_its_workers_load_no_heavy_library():
-    code = "import sys, perfkit, perfkit.concurrency.worker; print(*sys.modules)"
+    code = "import sys, perfkit, perfkit.sweep.worker; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"pandas", "matplotlib", "scipy", "rich", "pooch", "joblib"} & set(loaded.split())
+    assert not {"pandas", "matplotlib", "scipy", "rich", "pooch", "joblib", "cloudpickle"} & set(
+        loaded.split()
+    )
 
 
 def commands_in(text):

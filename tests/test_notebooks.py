@@ -30,8 +30,11 @@ def test_a_notebook_makes_its_own_folder_and_shows_every_figure(path, tmp_path, 
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
-    pictures = sum("Picture(" in cell.source for cell in code_cells(notebook))
-    assert sum("image/png" in output.get("data", ()) for output in outputs) == pictures > 0
+    pictures = sum(bool(re.search(r"draw_\w+\(", cell.source)) for cell in code_cells(notebook))
+    shown = [output.get("data", {}) for output in outputs]
+    assert (
+        sum("image/png" in data or "image/png" in data.get("text/html", "") for data in shown) == pictures > 0
+    )
     assert not [output.text for output in outputs if re.search(r"\w+Warning", output.get("text", ""))]
     assert len(list(tmp_path.glob("results/*/report.html"))) == 1
 

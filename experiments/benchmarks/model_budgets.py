@@ -12,7 +12,10 @@ import time
 from pathlib import Path
 
 from perfkit import model, results
-from perfkit.concurrency import Plan, prepare_sweep, run_sweep
+from perfkit.api.plan import Plan
+from perfkit.api.prepare import prepare
+from perfkit.metrics import HEADLINE_METRICS
+from perfkit.sweep.runner import measure_sweep
 
 QUICK_SECONDS = 120
 MODEL_SECONDS = 300
@@ -30,11 +33,12 @@ def quick_sweep(dataset: str, folder: Path) -> float:
 def default_model(dataset: str, folder: Path) -> float:
     # With no hardware events, IPC is estimated even where it could be measured.
     plan = Plan(datasets=(dataset,), repeats=3, counters="model", events=("page-faults",))
-    if lacking := model.shortfalls(plan, ()):
+    sweep = prepare(plan, folder)
+    if lacking := model.shortfalls(sweep.manifest, HEADLINE_METRICS):
         sys.exit(f"the whole model cannot be timed here: {lacking[0]}")
-    run_sweep(prepare_sweep(plan, folder).amended(instruction_set=model.timing_instruction_set(plan, ())))
+    measure_sweep(sweep)
     start = time.monotonic()
-    model.fill(folder)
+    model.fill(results.read_run(folder))
     return time.monotonic() - start
 
 

@@ -14,11 +14,10 @@ from pathlib import Path
 
 from experiments.benchmarks.real_data import NAMES, real_path
 from perfkit import cli
-from perfkit.cli._console import say
+from perfkit.api.console import say
 from perfkit.datasets.catalogue import find_entry
 from perfkit.datasets.obtain import adopt, is_present
-from perfkit.report.speedup import study_ratios
-from perfkit.report.speedup.ratios import Ratio
+from perfkit.kmeans.paper.ratios import DATASET, SPEEDUP, K, Ratio, study_ratios
 from perfkit.results import read_run
 
 # Folder: data sets, k, repeats.
@@ -46,10 +45,9 @@ def with_interval(ratio: Ratio) -> str:
 def print_speedups(ratios: Sequence[Ratio]) -> None:
     curves: dict[tuple[str, str], dict[int, Ratio]] = {}
     for ratio in ratios:
-        if ratio.measure == "speedup":
-            curves.setdefault((f"{ratio.algorithm} over {ratio.baseline}", ratio.dataset), {})[ratio.k] = (
-                ratio
-            )
+        if ratio.quantity is SPEEDUP:
+            comparison, values = f"{ratio.case.workload} over {ratio.baseline}", ratio.case.values
+            curves.setdefault((comparison, str(values[DATASET])), {})[int(values[K])] = ratio
     print(
         "\nSpeed-up, with the 95 % interval of the best; * marks a cell flagged as disturbed or unstable.\n"
     )
@@ -59,8 +57,10 @@ def print_speedups(ratios: Sequence[Ratio]) -> None:
         cells = [
             f"{curve[k].value:.3g}{'*' if curve[k].flags else ''}" if k in curve else "" for k in SHOWN_K
         ]
-        best = max((ratio for k, ratio in curve.items() if k > 1), key=lambda ratio: ratio.value)
-        print(f"| {comparison} | {dataset} | {' | '.join(cells)} | {with_interval(best)} | {best.k} |")
+        _, best_k = max((ratio.value, k) for k, ratio in curve.items() if k > 1)
+        print(
+            f"| {comparison} | {dataset} | {' | '.join(cells)} | {with_interval(curve[best_k])} | {best_k} |"
+        )
 
 
 def main() -> int:

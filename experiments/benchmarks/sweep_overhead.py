@@ -24,7 +24,9 @@ def main(flags: list[str]) -> int:
         subprocess.run([*command, "--out", folder], check=True, stdout=subprocess.DEVNULL)
         whole = time.monotonic() - began
         run = read_run(folder)
-    kernels, sweep = run.totals[0]["kernel_seconds"], run.totals[0]["wall_seconds"]
+    totals = run.writers[0].totals
+    assert totals
+    kernels, sweep = totals["kernel_seconds"], totals["wall_seconds"]
     outside = 100 * (1 - kernels / sweep)
     print(f"{len(run.repeats)} repeats; {kernels:.1f} s in kernels, warm-ups included")
     print(f"loading to last sample: {sweep:.1f} s, {outside:.1f} % outside (target < {TARGET_PERCENT} %)")

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 
 from experiments.model_errors.references import InterleavedJobs, callgrind
-from perfkit.cli._console import print_table
+from perfkit.api.console import print_table
 from perfkit.datasets import load_points
 from perfkit.kmeans import PAPER_ALGORITHMS, instruction_set
 from perfkit.model.caches import Trace, trace

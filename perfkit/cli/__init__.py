@@ -1,22 +1,22 @@
-"""The `perfkit` command. Each subcommand is a module with EXAMPLES, add_arguments() and run()."""
+"""The `perfkit` command. A subcommand is a study, or a module with EXAMPLES, add_arguments() and run()."""
 
 import argparse
 import importlib
-import os
 import signal
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from perfkit._version import __version__
+from perfkit.api import console
 from perfkit.errors import PerfkitError
+from perfkit.studies import STUDIES
 
 COMMANDS = {
-    "concurrency": "run 1 to N pinned copies of a kernel and draw the heatmaps",
+    **{study.name: study.purpose for study in STUDIES.values()},
     "doctor": "show what this machine can count, and what disturbs it",
     "report": "redraw the figures and the page of a results folder",
     "compare": "show what changed between two results folders",
-    "speedup": "run the paper's study of work and time saved",
     "seed": "write k-means++ centres for a file of points",
     "datasets": "list, fetch and describe the paper's data sets",
     "slurm": "run a sweep as a SLURM job array",
@@ -48,13 +48,15 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"perfkit {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
-        if argv and argv[0] == name:  # The others stay unloaded: some import pandas.
-            module = importlib.import_module(f"perfkit.cli.{name}")
-            command = commands.add_parser(name, description=purpose, **help_with(module.EXAMPLES))
-            module.add_arguments(command)
-            command.set_defaults(run_command=module.run)
-        else:
+        if not argv or argv[0] != name:  # It stays unloaded: some import pandas.
             commands.add_parser(name, help=purpose)
+            continue
+        study = STUDIES.get(name)
+        module = importlib.import_module(f"perfkit.cli.{'_sweep' if study else name}")
+        examples = study.examples if study else module.EXAMPLES
+        command = commands.add_parser(name, description=purpose, **help_with(examples))
+        module.add_arguments(command, *([name] if study else []))
+        command.set_defaults(run_command=module.run)
     arguments, stray = parser.parse_known_args(argv or ["--help"])
     if stray:
         _refuse_stray(stray, argv, arguments.prog)
@@ -70,11 +72,13 @@ def _refuse_stray(stray: Sequence[str], argv: Sequence[str], prog: str) -> NoRet
 
 
 def _fail(message: str, status: int) -> int:
-    print("perfkit:", " ".join(message.splitlines()), file=sys.stderr)
+    console.say(f"perfkit: {' '.join(message.splitlines())}")
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line `perfkit argv...`, and return its exit status."""
+    console.closed_pipes.clear()
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         status: int = arguments.run_command(arguments)
@@ -82,10 +86,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PerfkitError as error:
         return _fail(f"error: {error}", EXIT_BAD_INPUT)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Or exit flushes and fails again.
+        console.discard_output(sys.stdout)
         return 128 + signal.SIGPIPE
     except OSError as error:
         return _fail(f"error: {error}", 1)
     except KeyboardInterrupt:
         return _fail("interrupted", 128 + signal.SIGINT)
-    return status
+    return status or (128 + signal.SIGPIPE if console.closed_pipes else 0)

@@ -7,6 +7,7 @@ from perfkit.datasets import ReadOptions
 
 
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
+    """A flag for each field of ReadOptions."""
     group = parser.add_argument_group("reading a file of points (all but --columns are seldom needed)")
     group.add_argument("--columns", metavar="LIST", help="by name or by number from 1: x,y or 2..4 or 2..")
     group.add_argument(
@@ -23,4 +24,5 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
+    """What those flags were given."""
     return ReadOptions(**{field.name: getattr(args, field.name) for field in fields(ReadOptions)})

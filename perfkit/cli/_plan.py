@@ -1,31 +1,39 @@
-"""The flags that make a plan, and the command that gives a plan back."""
+"""The flags that make a plan."""
 
 import argparse
-import shlex
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
+from perfkit.api.plan import COUNTER_MODES, Plan, make_plan
+from perfkit.api.settings import K, parse_path, parse_settings, read_plan_file
 from perfkit.cli._data import add_read_arguments, read_options
-from perfkit.concurrency.plan import COUNTER_MODES, STUDIES, Plan
-from perfkit.concurrency.plan_file import make_plan, parse_settings, read_plan_file
-from perfkit.concurrency.ranges import JOBS, K
 from perfkit.errors import PerfkitError
-from perfkit.machine import PLACEMENTS, format_cpu_list
+from perfkit.machine import PLACEMENTS
+from perfkit.studies import STUDIES
+from perfkit.sweep.parameters import JOBS
 
-_QUICK_K = {"concurrency": "32..512", "speedup": "1..512"}
-_QUICK_REPEATS = 3
+
+class _AddColumn(argparse.Action):
+    """Appends, and keeps the order of commands among workloads, which --name follows."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or ()), value])
+        namespace.order = [*getattr(namespace, "order", ()), self.dest]
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> None:
     """With no `study`, --study or the plan file chooses it."""
-    speedup = study == "speedup"
+    defaults, quick = Plan.defaults(study or Plan.study), STUDIES[study or Plan.study].quick
     what = parser.add_argument_group("what to measure")
     add = what.add_argument
     if study is None:
         add("--study", metavar="|".join(STUDIES), help="default: concurrency, or the plan file's")
     else:
         parser.set_defaults(study=study)
-    add("--plan", metavar="FILE.toml", type=Path, help="settings named as these flags, which override it")
+    add("--plan", metavar="FILE.toml", help="settings named as these flags, which override it")
     add(
         "--dataset",
         "--datasets",
@@ -36,9 +44,24 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         help="one or more of `perfkit datasets list`, or files of points",
     )
     add(
-        "--jobs", metavar="LIST", help=f"copies at once: {JOBS.example} (default {1 if speedup else '1..10'})"
+        "--jobs",
+        metavar="LIST",
+        help=f"copies at once: {JOBS.example} (default {JOBS.format(defaults['jobs'])})",
     )
-    add("--k", "-k", metavar="LIST", help=f"{K.example} (default {1 if speedup else 32}..4096)")
+    add(
+        "--param",
+        dest="params",
+        metavar="NAME=LIST",
+        action="append",
+        help="whole numbers, decimals or words: n=1024..65536 (doubling), x=0..1:0.25, order=rows,cols; "
+        "may be repeated",
+    )
+    add(
+        "--k",
+        "-k",
+        metavar="LIST",
+        help=f"{K.example} (default {K.format(defaults['k'])}, if a column needs it)",
+    )
     add(
         "--algorithms",
         metavar="LIST",
@@ -49,31 +72,33 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         "--workload",
         dest="workloads",
         metavar="MODULE:FACTORY",
-        action="append",
-        help="measure the callable that factory(points, k) returns; may be repeated",
+        action=_AddColumn,
+        help="measure the callable that factory(NAME, ...) returns; may be repeated",
     )
     add(
         "--command",
         dest="commands",
-        metavar="'PROG {k}'",
-        action="append",
-        help="measure a program, with {k} and {seed} filled in and no shell; may be repeated",
+        metavar="'PROG {NAME}'",
+        action=_AddColumn,
+        help="measure a program, with each {NAME} and {seed} filled in and no shell; may be repeated",
     )
-    add("--repeats", metavar="N", type=int, help="of each cell (default 10)")
+    add(
+        "--name",
+        dest="names",
+        metavar="LABEL",
+        action="append",
+        help="a column's label: the first --name is for the first --command or --workload, and so on",
+    )
+    add("--repeats", metavar="N", type=int, help=f"of each cell (default {defaults['repeats']})")
     add("--seed", metavar="N", type=int, help="of the kernels and of the order of repeats (default 0)")
-    add("--quick", action="store_true", help=f"k up to 512 and {_QUICK_REPEATS} repeats")
-    add("--out", metavar="DIR", type=_folder, help="the results folder (default: one per plan, in results/)")
-    _add_method_arguments(parser, default_counters="none" if speedup else "auto")
+    add("--quick", action="store_true", help=" ".join(f"--{key} {value}" for key, value in quick.items()))
+    add(
+        "--out",
+        metavar="DIR",
+        help="the results folder (default: in results/, the one that this plan extends)",
+    )
+    _add_method_arguments(parser, default_counters=defaults["counters"])
     add_read_arguments(parser)
-
-
-def _folder(text: str) -> Path:
-    if not text:  # An unset shell variable, which Path would take for the working directory.
-        raise argparse.ArgumentTypeError("it is empty, so name a folder or leave it out")
-    try:
-        return Path(text).expanduser()  # Shells leave the ~ of --out=~/x alone.
-    except RuntimeError:
-        raise argparse.ArgumentTypeError(f"{text} names no known home, so give the full path") from None
 
 
 def _add_method_arguments(parser: argparse.ArgumentParser, default_counters: str) -> None:
@@ -93,56 +118,21 @@ def _add_method_arguments(parser: argparse.ArgumentParser, default_counters: str
     add_switch("--allow-missing-counters", "let SLURM tasks run on nodes that cannot count every event")
 
 
+def out_from(args: argparse.Namespace) -> Path | None:
+    """The folder that --out names."""
+    return None if args.out is None else parse_path("--out", args.out)
+
+
 def plan_from(args: argparse.Namespace) -> Plan:
     """The plan file, then --quick over it, then the other flags over both."""
-    given = {field.name: getattr(args, field.name, None) for field in fields(Plan)}
+    given = {name: getattr(args, name, None) for name in ("names", *(field.name for field in fields(Plan)))}
     flags = parse_settings({name: value for name, value in given.items() if value is not None})
-    written = read_plan_file(args.plan) if args.plan else {}
-    study = flags.get("study") or written.get("study", "concurrency")
-    if written.get("study", study) != study:
+    if hasattr(args, "order"):
+        flags["order"] = args.order
+    written = {} if args.plan is None else read_plan_file(parse_path("--plan", args.plan))
+    if "study" in written and flags.get("study", written["study"]) != written["study"]:
         raise PerfkitError(
-            f"{args.plan} plans the study {written['study']!r}, not {study!r}; "
+            f"{args.plan} plans the study {written['study']!r}, not {flags['study']!r}; "
             "change its `study`, or give it to that study's command"
         )
-    quick = {"k": _QUICK_K.get(study, "1"), "repeats": _QUICK_REPEATS} if args.quick else {}
-    return make_plan(written, parse_settings(quick), flags, read_options(args).to_json())
-
-
-def plan_flags(plan: Plan) -> list[str]:
-    """The words that give this plan to its study's command. Defaults are left out, but for the grid."""
-    default = make_plan({"study": plan.study, "commands": ("{k}",)})
-    changed = {
-        "seed": plan.seed,
-        "placement": plan.placement,
-        "cpus": format_cpu_list(plan.cpus or ()),
-        "counters": plan.counters,
-        "events": ",".join(plan.events),
-        "model_machine": plan.model_machine,
-        "timeout": plan.timeout,
-    }
-    pairs = [
-        *(("dataset", name) for name in plan.datasets),
-        ("jobs", JOBS.format(plan.jobs)),
-        ("k", K.format(plan.k)),
-        *([("algorithms", ",".join(plan.algorithms))] if plan.algorithms else []),
-        *(("workload", spec) for spec in plan.workloads),
-        *(("command", command) for command in plan.commands),
-        ("repeats", plan.repeats),
-        *((name, value) for name, value in changed.items() if getattr(plan, name) != getattr(default, name)),
-    ]
-    words = [word for name, value in pairs for word in _option(name, str(value))]
-    switches = [name for name in ("oversubscribe", "strict", "allow_missing_counters") if getattr(plan, name)]
-    return words + [_flag(name) for name in switches] + plan.read_options.to_flags()
-
-
-def command_line(plan: Plan) -> str:
-    """The command that reproduces `plan`, quoted for a shell."""
-    return shlex.join(["perfkit", plan.study, *plan_flags(plan)])
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _option(name: str, value: str) -> list[str]:
-    return [f"{_flag(name)}={value}"] if value.startswith("-") else [_flag(name), value]
+    return make_plan(written, flags | read_options(args).to_json(), quick=args.quick)

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
+from perfkit.api.console import print_table, say
 from perfkit.cli import help_with
-from perfkit.cli._console import print_table, say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import Dataset, load_dataset
 from perfkit.datasets.cache import cached_info, cached_path, data_folder
@@ -23,6 +23,7 @@ _SHOWN_COLUMNS = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The actions list, get and describe, each with its flags."""
     actions = parser.add_subparsers(metavar="ACTION", required=True)
 
     listing = actions.add_parser("list", help="show the data sets, and which are here", **help_with(_LIST))
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Carry out the action that was named."""
     args.action(args)
     return 0
 

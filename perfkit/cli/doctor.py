@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from perfkit.cli._console import print_table
+from perfkit.api.console import print_table
 from perfkit.counters import parse_events
 from perfkit.counters.region import REGION_EVENTS
 from perfkit.doctor import examine
@@ -19,6 +19,7 @@ perfkit doctor --events cycles,instructions,branch-misses,r08d1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Which events to try, and the form of the findings."""
     parser.add_argument("--json", action="store_true", help="print the findings as JSON")
     parser.add_argument(
         "--events", metavar="LIST", help="events to try (default: a sweep's, task-clock and page-faults)"

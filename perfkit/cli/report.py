@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from perfkit.cli._console import say
-from perfkit.cli._finish import finish
+from perfkit.api.console import Output, say
+from perfkit.api.run import finish
 from perfkit.results import export_pyperf
 
 EXAMPLES = """\
@@ -15,8 +15,12 @@ perfkit report results/3DR-1a2b3c4d --pyperf times.json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The folder, and what to make of it."""
     parser.add_argument(
         "folder", type=Path, metavar="DIR", help="a results folder: finished, running or killed"
+    )
+    parser.add_argument(
+        "--no-figures", action="store_true", help="only show the table and write the CSV files"
     )
     either = parser.add_mutually_exclusive_group()
     either.add_argument(
@@ -34,10 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Finish a folder again, or export its times."""
     if args.pyperf:
         for note in export_pyperf(args.folder, args.pyperf):
             say(f"note: {note}")
         say(f"Wrote {args.pyperf}")
     else:
-        finish(args.folder, with_model=args.model)
+        finish(args.folder, Output(), with_model=args.model, figures=not args.no_figures)
     return 0

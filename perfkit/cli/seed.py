@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from perfkit.cli._console import say
+from perfkit.api.console import say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import load_dataset
 from perfkit.errors import PerfkitError
@@ -23,6 +23,7 @@ perfkit seed points.csv -k 256 --columns x,y --seed 1 --out centres.npy
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The file, the number of centres, and how to draw and write them."""
     parser.add_argument("file", metavar="FILE", help="a file of points, or the name of a data set")
     parser.add_argument("-k", "--k", type=int, required=True, help="how many centres")
     *others, last = (name for name in ALGORITHMS if name != "fast")
@@ -57,6 +58,7 @@ def _encode(centres: NDArray[Any], as_npy: bool) -> bytes:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Draw the centres, and write or print them."""
     _check(args)
     dataset = load_dataset(args.file, options=read_options(args), say=say)
     for note in dataset.notes:

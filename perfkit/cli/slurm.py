@@ -3,12 +3,17 @@
 import argparse
 import shlex
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from perfkit import slurm
+from perfkit.api.console import print_table, say
+from perfkit.api.experiment import costs_of, resolve
+from perfkit.api.flags import plan_flags
+from perfkit.api.inputs import refuse_pipes
 from perfkit.cli import help_with
-from perfkit.cli._console import print_table, say
-from perfkit.cli._plan import add_plan_arguments, plan_flags, plan_from
+from perfkit.cli._plan import add_plan_arguments, out_from, plan_from
+from perfkit.datasets.cache import data_folder
 from perfkit.machine import format_cpu_list
 from perfkit.slurm.status import STATES
 
@@ -22,6 +27,7 @@ EXAMPLES = _SUBMIT_EXAMPLES + _STATUS_EXAMPLES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The actions submit and status, each with its flags."""
     actions = parser.add_subparsers(metavar="submit|status", dest="action", required=True)
 
     def add_action(name: str, purpose: str, examples: str) -> argparse.ArgumentParser:
@@ -43,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Carry out the action that was named."""
     if args.action == "submit":
         _submit(args)
     else:
@@ -61,7 +68,17 @@ def _submit(args: argparse.Namespace) -> None:
         throttle=args.throttle,
         any_node=args.any_node,
     )
-    submission = slurm.prepare_submission(plan_from(args), args.out, request, spell=plan_flags, say=say)
+    # Nobody watches a batch job, so what is lacking must stop it. Compute nodes are often offline,
+    # and resolving the plan here leaves its data in the cache for them.
+    resolved = resolve(replace(plan_from(args), strict=True), out_from(args), None, say)
+    manifest = resolved.experiment.manifest
+    refuse_pipes(manifest.inputs)
+    for note in manifest.notes:
+        say(f"note: {note}")
+    environment = {"PERFKIT_DATA": str(data_folder()), "PERFKIT_OFFLINE": "1"}
+    submission = slurm.prepare_submission(
+        resolved.experiment, request, plan_flags(resolved.plan), environment
+    )
     folder = shlex.quote(str(submission.folder))
     if not submission.arrays:
         say(f"No task to submit: {_tally(submission.before)}.")
@@ -76,7 +93,7 @@ def _submit(args: argparse.Namespace) -> None:
 
 
 def _show_status(folder: Path) -> None:
-    status = slurm.read_status(folder)
+    status = slurm.read_status(folder, costs_of)
     print_table(
         ["shard", "state", "repeats", "task", "node", "detail"],
         [

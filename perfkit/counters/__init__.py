@@ -3,9 +3,9 @@
 from perfkit.counters.group import Group
 from perfkit.counters.meter import CommandFailed, Meter, Reading
 from perfkit.counters.names import DEFAULT_EVENTS, column_name, parse_events
-from perfkit.counters.pinning import pinned
 from perfkit.counters.planning import CounterPlan, plan_counters
 from perfkit.counters.region import count
+from perfkit.machine.placement import pinned
 
 __all__ = [
     "DEFAULT_EVENTS",

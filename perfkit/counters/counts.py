@@ -6,9 +6,9 @@ from typing import NoReturn, TypeVar
 
 from perfkit import _native
 from perfkit.counters.group import Group, Tally
-from perfkit.counters.metrics import METRICS
 from perfkit.counters.names import column_name
 from perfkit.errors import PerfkitError
+from perfkit.metrics import COMPOUND_METRICS
 
 # Below half, most of a count is extrapolated from a stretch that may be unlike the rest.
 _LOW_COVERAGE = 0.5
@@ -74,8 +74,10 @@ class Counts(_native.Span, Mapping[str, int | None]):
 
     @property
     def metrics(self) -> dict[str, float]:
-        """IPC, miss rates and misses per 1,000 instructions, each from two events of one group."""
-        values = ((metric, metric.of(tally.counts)) for tally in self._tallies() for metric in METRICS)
+        """IPC, miss rates and misses per 1,000 instructions, each from events of one group."""
+        values = (
+            (metric, metric.of(tally.counts)) for tally in self._tallies() for metric in COMPOUND_METRICS
+        )
         return {metric.name: value for metric, value in values if value is not None}
 
     def __reduce__(self) -> NoReturn:
@@ -90,7 +92,9 @@ class Counts(_native.Span, Mapping[str, int | None]):
         metrics = self.metrics
         rows = [("seconds", f"{self.seconds:.9f}", "")]
         rows += [(name, "-" if n is None else f"{n:,}", self._remark(name)) for name, n in self.items()]
-        rows += [(one.label, f"{metrics[one.name]:.2f}", "") for one in METRICS if one.name in metrics]
+        rows += [
+            (one.label, f"{metrics[one.name]:.2f}", "") for one in COMPOUND_METRICS if one.name in metrics
+        ]
         left, right = (max(len(row[i]) for row in rows) for i in (0, 1))
         return "\n".join(f"{name:<{left}}  {n:>{right}}  {remark}".rstrip() for name, n, remark in rows)
 

@@ -10,10 +10,10 @@ from perfkit.counters import reasons
 from perfkit.counters.encoding import Event, Uncountable, encode, stand_in_for
 from perfkit.counters.group import Group
 from perfkit.counters.host import Host, read_host
-from perfkit.counters.metrics import METRICS
 from perfkit.counters.names import EventName, parse_event
-from perfkit.counters.pinning import pinned
 from perfkit.counters.trials import Trials
+from perfkit.machine.placement import pinned
+from perfkit.metrics import COMPOUND_METRICS
 
 _SOFTWARE_FALLBACK = ("task-clock", "minor-faults")
 _COMMON_DENOMINATOR = "instructions"
@@ -21,6 +21,8 @@ _COMMON_DENOMINATOR = "instructions"
 
 @dataclass(frozen=True)
 class CounterPlan:
+    """The groups that count a list of events on one CPU, a pass each, and what cannot be counted there."""
+
     passes: tuple[Group, ...]  # at least one, which may be empty
     unavailable: dict[str, str]  # by column: "reason; fix"
     notes: dict[str, str]  # by column: what a reader of its counts must know
@@ -46,32 +48,44 @@ def _countable(name: EventName, host: Host, cpu: int, trials: Trials) -> Event:
 
 
 def _bundles(events: Iterable[Event], trials: Trials, notes: dict[str, list[str]]) -> list[list[Event]]:
-    """The events in sets that must not be split: each ratio's two, then the others alone."""
-    left = {event.column: event for event in events}
-    pairs = []
-    for metric in sorted(METRICS, key=lambda metric: metric.numerator != _COMMON_DENOMINATOR):
-        pair = [left[column] for column in (metric.denominator, metric.numerator) if column in left]
-        if len(pair) < 2:
+    """The events in sets that must not be split: those of each metric, then the others alone.
+
+    Instructions join every pass that has room, so a metric that adds only them to a set needs no other.
+    """
+    by_column = {event.column: event for event in events}
+    left = dict(by_column)
+    bundles: list[list[Event]] = []
+    for metric in sorted(COMPOUND_METRICS, key=lambda metric: metric.columns[0] != _COMMON_DENOMINATOR):
+        own = set(metric.columns) - {_COMMON_DENOMINATOR}
+        is_served = any(own <= {event.column for event in bundle} for bundle in bundles)
+        if is_served or not set(metric.columns) <= by_column.keys():
             continue
-        if trials.run_together(pair):
-            pairs.append([left.pop(event.column) for event in pair])
+        bundle = [by_column[column] for column in reversed(metric.columns)]
+        if trials.run_together(bundle):
+            bundles.append(bundle)
+            left = {column: event for column, event in left.items() if column not in metric.columns}
         else:
-            notes[metric.numerator].append(f"never runs beside {metric.denominator}, so no {metric.label}")
-    return pairs + [[event] for event in left.values()]
+            first, *others = metric.columns
+            notes[first].append(f"never runs beside {' and '.join(others)}, so no {metric.label}")
+    return bundles + [[event] for event in left.values()]
+
+
+def _joined(members: list[Event], others: list[Event]) -> list[Event]:
+    return members + [event for event in others if event not in members]
 
 
 def _pack(bundles: list[list[Event]], trials: Trials) -> list[list[Event]]:
     """First fit, by trial: counting slots is no use, as some events fit only certain counters."""
-    common = [event for bundle in bundles for event in bundle if event.column == _COMMON_DENOMINATOR]
+    common = [event for bundle in bundles for event in bundle if event.column == _COMMON_DENOMINATOR][:1]
     passes: list[list[Event]] = []
     for bundle in sorted(bundles, key=lambda bundle: not set(common) <= set(bundle)):
         for members in passes:
-            if trials.run_together(members + bundle):
-                members += bundle
+            if trials.run_together(_joined(members, bundle)):
+                members[:] = _joined(members, bundle)
                 break
         else:
-            shares = passes and common and trials.run_together(bundle + common)
-            passes.append(bundle + common if shares else bundle)
+            shares = passes and common and trials.run_together(_joined(bundle, common))
+            passes.append(_joined(bundle, common) if shares else bundle)
     return passes
 
 

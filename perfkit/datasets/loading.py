@@ -96,6 +96,9 @@ def _load_file(path: Path, options: ReadOptions) -> Dataset:
         fix = suggest_name(path.name) if len(path.parts) == 1 and not path.suffix else "check the path"
         raise PerfkitError(f"{path} is neither a file nor a data set; {fix}")
     if path.is_dir():
+        inside = [one for one in path.iterdir() if not one.name.startswith(".")]
+        if len(inside) == 1 and inside[0].is_file():
+            return _load_file(inside[0], options)
         raise PerfkitError(
             f"{path} is a folder; give a file in it, or use `perfkit datasets get NAME --from` on the folder"
         )

@@ -1,6 +1,8 @@
 """Which CPU each job runs on. A job keeps its CPU as the job count grows, so that rows compare."""
 
-from collections.abc import Callable, Iterable, Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain, zip_longest
 
 from perfkit.errors import PerfkitError
@@ -81,3 +83,17 @@ def spare_cpus(topology: Topology, allowed: Iterable[int], used: Iterable[int]) 
 def _select(topology: Topology, ids: Iterable[int]) -> list[Cpu]:
     wanted = set(ids)
     return [cpu for cpu in topology.cpus if cpu.id in wanted]
+
+
+@contextmanager
+def pinned(cpu: int) -> Iterator[None]:
+    """Run the block on one CPU, and then give the calling thread its earlier CPUs back."""
+    before = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {cpu})
+    except (OSError, ValueError, OverflowError):
+        raise PerfkitError(f"cannot run on CPU {cpu}; choose one that `taskset -cp $$` lists") from None
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)

@@ -1,13 +1,15 @@
-"""One traced run of a kernel through the modelled caches."""
+"""One traced run of a kernel through the modelled caches, and its misses in an LLC that like jobs share."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from perfkit.model.machine import Level, ModelledMachine
 from perfkit.model.replay import TRACED, Problem, replay
-from perfkit.model.sharing import expected_misses
 
 # A timed run follows other runs on the same points. A short one first leaves the caches in that state.
 WARM_UP_CENTRES = 2
@@ -37,6 +39,22 @@ class Trace:
 
     def llc_misses(self, llc: Level, sharers: int) -> float:
         return self.first_uses + expected_misses(self.reuses, llc, sharers)
+
+
+def expected_misses(reuses: Mapping[int, float], llc: Level, sharers: int) -> float:
+    """How many of the loads miss, given how many came at each distance (in distinct lines).
+
+    LRU has evicted a line once `ways` other lines have entered its set. Physical pages and the slice
+    hash scatter lines over the sets, so the number that enter one set is binomial. While a job uses
+    d other lines and this one, each neighbour uses d + 1 lines of its own.
+    """
+    from scipy.special import bdtrc  # Slow to import, and every sweep imports this package.
+
+    distances = np.fromiter(reuses, np.int64, len(reuses))
+    loads = np.fromiter(reuses.values(), np.float64, len(reuses))
+    rivals = sharers * (distances + 1) - 1
+    enough = rivals >= llc.ways
+    return float(loads[enough] @ bdtrc(llc.ways - 1, rivals[enough], 1 / llc.sets))
 
 
 def trace(

@@ -19,6 +19,7 @@ _CYCLES_PER_BURST = 10_000_000  # Some milliseconds: long enough for the clock, 
 
 
 def why_uncountable(instruction_set: str | None) -> str | None:
+    """Why Valgrind cannot count the instructions of runs with that instruction set, with the fix."""
     if not shutil.which("valgrind"):
         return (
             "estimating IPC without a PMU needs Valgrind; install it (`apt install valgrind`, or with dnf "

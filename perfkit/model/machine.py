@@ -19,6 +19,8 @@ _LARGEST_PRIVATE_CACHE = 64 << 20  # It is simulated tag by tag.
 
 @dataclass(frozen=True)
 class Level:
+    """One cache of the modelled machine. Sizes are in bytes."""
+
     size: int
     ways: int
     line: int
@@ -34,6 +36,8 @@ class Level:
 
 @dataclass(frozen=True)
 class ModelledMachine:
+    """The cores and caches that the model assumes."""
+
     topology: Topology
     l1: Level
     l2: Level | None

@@ -49,6 +49,7 @@ def runs_for(algorithm: str, k: Sequence[int]) -> list[tuple[int, ...]]:
 
 
 def why_missing(program: Path) -> str | None:
+    """Why that replay program cannot be run, with the fix."""
     if not program.exists():
         return f"{program.name} could not be built; reinstall perfkit with gcc or clang on a glibc system"
     if not os.access(program, os.X_OK):
@@ -69,14 +70,14 @@ def replay(problem: Problem, command: Sequence[object], name: str) -> bytes:
                 argv, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=complaints, env=environment
             ) as process:
                 assert process.stdin
-                with suppress(BrokenPipeError):  # Its status and last words tell more.
+                with suppress(BrokenPipeError):  # Its status and last message tell more.
                     process.stdin.writelines(_native.replay_input(kernel, problem.instruction_set))
                 output, _ = process.communicate()
             complaints.seek(0)
-            last_words = complaints.read().decode(errors="replace").strip().rpartition("\n")[2]
+            last_line = complaints.read().decode(errors="replace").strip().rpartition("\n")[2]
     except OSError as error:
         raise PerfkitError(f"{name} could not be run ({error}); {_RETRY}") from error
     if process.returncode:
-        cause = " ".join(last_words.split()) or "no message"
+        cause = " ".join(last_line.split()) or "no message"
         raise PerfkitError(f"{name} ended with status {process.returncode} ({cause}); {_RETRY}")
     return output

@@ -1,58 +1,63 @@
 """Which metrics of a plan are left to the model, and what this machine lacks to supply them."""
 
-import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
-from perfkit.concurrency.plan import Plan
 from perfkit.counters import column_name
-from perfkit.counters.metrics import METRICS
 from perfkit.errors import PerfkitError
 from perfkit.kmeans import instruction_set, instruction_sets
+from perfkit.kmeans.workload import ISA_VARIABLE, SeedingWorkload
+from perfkit.metrics import COMPOUND_METRICS
 from perfkit.model.instructions import NARROWER_FOR_VALGRIND, why_uncountable
 from perfkit.model.machine import parse_machine
 from perfkit.model.replay import TRACED, why_missing
+from perfkit.results import Manifest, Note, notes
 
 CACHE_METRICS = frozenset({"l1_miss_pct", "llc_miss_pct"})
 IPC = "ipc"
 
 
-def wanted_metrics(plan: Plan, uncounted: Collection[str]) -> set[str]:
-    """`uncounted` names the columns of the plan's events that the PMU cannot count."""
-    asked = plan.counters == "model"
-    allowed = plan.counters == "auto" and plan.study == "concurrency" and not plan.strict
-    if not plan.algorithms or not (asked or allowed):
+def wanted_metrics(manifest: Manifest, uncounted: Collection[str], shown: Iterable[str]) -> set[str]:
+    """`uncounted` are the columns that the PMU cannot count, and `shown` the metrics that the study shows."""
+    settings, lacking, supplied = manifest.settings, set(uncounted), {*CACHE_METRICS, IPC}
+    if not any(one.kind == SeedingWorkload.kind for one in manifest.workloads):
         return set()
-    lacking = set(uncounted)
-    if asked:
+    if settings.counters == "model":
         lacking |= {"l1_misses", "llc_misses"} | (
-            {"cycles", "instructions"} - set(map(column_name, plan.events))
+            {"cycles", "instructions"} - set(map(column_name, settings.events))
         )
-    short = {metric.name for metric in METRICS if lacking & {metric.numerator, metric.denominator}}
-    return short & {*CACHE_METRICS, IPC}
+    elif settings.counters == "auto" and not settings.strict:
+        supplied &= set(shown)
+    else:
+        return set()
+    return {metric.name for metric in COMPOUND_METRICS if not lacking.isdisjoint(metric.columns)} & supplied
 
 
-def timing_instruction_set(plan: Plan, uncounted: Collection[str]) -> str | None:
-    """The set that timed runs must use for Valgrind to count the same code, if not the usual one."""
+def timing_instruction_set(manifest: Manifest, shown: Iterable[str]) -> str:
+    """The widest set for timed runs; but one that Valgrind can run too, if IPC will be estimated."""
     narrower = NARROWER_FOR_VALGRIND.get(instruction_set())
-    if IPC not in wanted_metrics(plan, uncounted) or os.environ.get("PERFKIT_ISA"):
-        return None
-    return narrower if narrower in instruction_sets() and not why_uncountable(narrower) else None
+    is_estimated = IPC in wanted_metrics(manifest, manifest.counters.unavailable, shown)
+    if is_estimated and narrower in instruction_sets() and not why_uncountable(narrower):
+        return str(narrower)
+    return instruction_set()
 
 
-def shortfalls(plan: Plan, uncounted: Collection[str]) -> list[str]:
+def shortfalls(manifest: Manifest, shown: Iterable[str]) -> list[Note]:
     """Why values that the model should supply will be missing, each with its fix."""
-    wanted, notes = wanted_metrics(plan, uncounted), []
+    settings, found = manifest.settings, []
+    wanted = wanted_metrics(manifest, manifest.counters.unavailable, shown)
+    kernels = [one for one in manifest.workloads if one.kind == SeedingWorkload.kind]
     if wanted & CACHE_METRICS:
         if reason := why_missing(TRACED):
-            notes.append(f"cache misses cannot be modelled: {reason}")
-        machine = parse_machine(plan.model_machine)
+            found.append(Note(notes.NOT_MODELLED, reason, "cache misses"))
+        machine = parse_machine(settings.model_machine)
         try:
-            machine.sharers(max(plan.jobs), plan.placement)
+            machine.sharers(max(manifest.jobs), settings.placement)
         except PerfkitError as error:
-            notes.append(f"{max(plan.jobs)} jobs cannot be modelled: {error}")
-    timed_with = timing_instruction_set(plan, uncounted) or instruction_set()
-    if IPC in wanted and (reason := why_uncountable(timed_with)):
-        notes.append(f"IPC cannot be estimated: {reason}")
-    if plan.counters == "model" and (plan.workloads or plan.commands):
-        notes.append("only the built-in kernels can be modelled; count other workloads with --counters pmu")
-    return notes
+            found.append(Note(notes.NOT_MODELLED, str(error), f"{max(manifest.jobs)} jobs"))
+    if IPC in wanted:
+        reasons = dict.fromkeys(why_uncountable(one.environment.get(ISA_VARIABLE)) for one in kernels)
+        found += [Note(notes.NOT_ESTIMATED, reason, "IPC") for reason in reasons if reason]
+    if settings.counters == "model" and len(kernels) < len(manifest.workloads):
+        cause = "only the built-in kernels can be modelled; count other workloads with --counters pmu"
+        found.append(Note(notes.NOT_MODELLED, cause))
+    return found

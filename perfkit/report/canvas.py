@@ -1,4 +1,4 @@
-"""A figure that is filled from the top, in inches.
+"""The one layout system: a figure that is filled from the top, in inches.
 
 Placing things by measure keeps cells the same size in every figure, and needs none of the trial
 drawings of a layout engine.
@@ -6,7 +6,7 @@ drawings of a layout engine.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,16 +18,38 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, BboxTransformTo, ScaledTranslation
 
-from perfkit.report.text import FONT, POINTS_PER_INCH, plain, width_of
+from perfkit.report.style import SCREEN_DPI, render
+from perfkit.report.text import FONT, NUMERAL_SIZE, POINTS_PER_INCH, plain, width_of
 
 Point = tuple[float, float]
 
-NUMERAL_SIZE = 6.5
 _LEADING = 1.32
 _HALF_CAPITAL = 0.365  # Of the font's size.
 
 
+class Box(NamedTuple):
+    """A rectangle on a canvas, from its top left corner."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class NotebookFigure(Figure):
+    """A figure that displays itself when it is the value of a notebook's cell."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return notebook_png(self)
+
+
+def notebook_png(figure: Figure) -> tuple[bytes, dict[str, int]]:
+    """A figure as it would be saved, with the width at which a notebook should show it."""
+    return render(figure, "png"), {"width": round(figure.get_figwidth() * SCREEN_DPI)}
+
+
 def line_height(size: float) -> float:
+    """The inches from one line to the next, at a size in points."""
     return size * _LEADING / POINTS_PER_INCH
 
 
@@ -36,9 +58,9 @@ class Canvas:
 
     def __init__(self, width: float) -> None:
         self.width = width
-        self._figure = Figure(figsize=(width, 1))
-        top_left = ScaledTranslation(0, 1, BboxTransformTo(self._figure.bbox))
-        self._inches = Affine2D().scale(1, -1) + self._figure.dpi_scale_trans + top_left
+        self.figure = NotebookFigure(figsize=(width, 1))
+        top_left = ScaledTranslation(0, 1, BboxTransformTo(self.figure.bbox))
+        self.inches = Affine2D().scale(1, -1) + self.figure.dpi_scale_trans + top_left
         self._boxes: dict[Axes, tuple[float, float, float, float]] = {}
         self._polygons: list[tuple[Sequence[Point], str]] = []
         self._strokes: dict[str, list[Point]] = defaultdict(list)
@@ -47,7 +69,7 @@ class Canvas:
     def text(self, x: float, middle: float, line: str, size: float, **style: Any) -> None:
         """One line, with its capitals centred on `middle`."""
         baseline = middle + _HALF_CAPITAL * size / POINTS_PER_INCH
-        self._figure.text(x, baseline, plain(line), size=size, transform=self._inches, **style)
+        self.figure.text(x, baseline, plain(line), size=size, transform=self.inches, **style)
 
     def lines(self, x: float, top: float, lines: Sequence[str], size: float, **style: Any) -> float:
         """Lines of text, one below the other. Returns the y of their bottom."""
@@ -68,30 +90,35 @@ class Canvas:
             x += width_of(character, NUMERAL_SIZE)
 
     def polygon(self, corners: Sequence[Point], colour: str) -> None:
+        """A filled shape, drawn above the axes and below the text."""
         self._polygons.append((corners, colour))
 
     def box(self, x: float, y: float, width: float, height: float, colour: str) -> None:
+        """A filled rectangle."""
         self.polygon([(x, y), (x + width, y), (x + width, y + height), (x, y + height)], colour)
 
     def faint_stroke(self, ends: Sequence[Point], colour: str) -> None:
+        """A thin, translucent line between two points."""
         self._strokes[colour] += ends
 
     def axes(self, x: float, y: float, width: float, height: float) -> Axes:
-        axes = self._figure.add_axes((0, 0, 1, 1))
+        """Axes whose plotting area is that rectangle."""
+        axes = self.figure.add_axes((0, 0, 1, 1))
         self._boxes[axes] = (x, y, width, height)
         return axes
 
     def close(self, bottom: float) -> Figure:
-        figure, across = self._figure, self.width
+        """Cut the figure off at `bottom`, and return it."""
+        figure, across = self.figure, self.width
         figure.set_size_inches(across, bottom)
         for axes, (x, y, width, height) in self._boxes.items():
             axes.set_position((x / across, 1 - (y + height) / bottom, width / across, height / bottom))
         if self._polygons:
             shapes, fills = zip(*self._polygons, strict=True)
-            figure.add_artist(PolyCollection(shapes, facecolors=fills, lw=0, transform=self._inches))
+            figure.add_artist(PolyCollection(shapes, facecolors=fills, lw=0, transform=self.inches))
         for ink, ends in self._strokes.items():
             path = Path(ends, [Path.MOVETO, Path.LINETO] * (len(ends) // 2))
-            figure.add_artist(PathPatch(path, fill=False, ec=ink, lw=0.4, alpha=0.33, transform=self._inches))
+            figure.add_artist(PathPatch(path, fill=False, ec=ink, lw=0.4, alpha=0.33, transform=self.inches))
         for (character, italic), uses in self._glyphs.items():
             figure.add_artist(self._stamps(character, italic, uses))
         return figure
@@ -103,8 +130,8 @@ class Canvas:
         return PathCollection(
             [outline],
             offsets=np.array(places),
-            offset_transform=self._inches,
-            transform=self._figure.dpi_scale_trans,
+            offset_transform=self.inches,
+            transform=self.figure.dpi_scale_trans,
             facecolors=inks,
             lw=0,
             snap=False,

@@ -1,39 +1,116 @@
-"""The sentences around a figure: the data, the machine, the method, and the source of each row."""
+"""Names and sentences for what is shown: the case, the input, the machine and the method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from perfkit._wording import counted
-from perfkit.report.numbers import memory
-from perfkit.report.sheet import MEASURED, Band, Entry, distinct, letter, sentence
-from perfkit.results import Manifest
-
-TIMES = "\N{MULTIPLICATION SIGN}"
+from perfkit.report.numbers import TIMES, memory
+from perfkit.report.results import Results
+from perfkit.results import Case, InputRecord, Manifest, Note, Run, Value
+from perfkit.results.notes import ADDED_LATER
 
 
 def unbroken(text: str) -> str:
+    """The text with spaces at which no line breaks."""
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def data_line(manifest: Manifest, name: str) -> str:
-    """A data set with its shape; empty for a sweep of commands alone."""
-    dataset = next((one for one in manifest["datasets"] if one["name"] == name), None)
-    if dataset is None:
-        return ""
-    if not dataset.get("rows"):
-        return name
-    return f"{name} " + unbroken(f"({dataset['rows']:,} {TIMES} {dataset.get('columns')})")
+def sentence(text: str) -> str:
+    """The text on one line, with a full stop unless it is empty or has its own ending."""
+    text = " ".join(text.split())
+    return text if text.endswith((".", "?", "!")) or not text else f"{text}."
 
 
-def stand_in_warnings(manifest: Manifest, names: Sequence[str]) -> list[str]:
+def listed(names: Sequence[str]) -> str:
+    """Names as prose: "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def shortened(name: str, most: int = 24) -> str:
+    """Cut in the middle, since names of files and commands tend to differ at their ends."""
+    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
+
+
+def one_line(value: Value) -> str:
+    """A label or a parameter's value on one line. One that would be invisible is put in quotes."""
+    text = " ".join(str(value).splitlines())
+    return text if text.strip() else f'"{text}"'
+
+
+def assignments(values: Mapping[str, Value]) -> str:
+    """Parameters with their values: "size = 32, order = rows"."""
+    return ", ".join(f"{name} = {one_line(value)}" for name, value in values.items())
+
+
+def ordinary_values(manifest: Manifest, values: Mapping[str, Value]) -> dict[str, Value]:
+    """Those of these parameters that name no input, in the order of the plan."""
+    inputs = manifest.input_parameters
+    return {name: values[name] for name in manifest.parameters if name in values and name not in inputs}
+
+
+def at_values(manifest: Manifest, values: Mapping[str, Value]) -> str:
+    """A phrase such as "at size = 32", which is empty if there are no parameters but inputs."""
+    told = assignments(ordinary_values(manifest, values))
+    return f"at {told}" if told else ""
+
+
+def name_case(results: Results, case: Case) -> str:
+    """A case in a sentence: "sort at n = 32 with 2 jobs". Its input is named if the results have several."""
+    inputs = [case.values[name] for name in results.manifest.input_parameters if name in results.varied]
+    phrases = [
+        one_line(case.workload),
+        *(f"on {one_line(name)}" for name in inputs),
+        at_values(results.manifest, case.values),
+        f"with {counted(case.jobs, 'job')}",
+    ]
+    return " ".join(filter(None, phrases))
+
+
+def inputs_of(manifest: Manifest, cases: Iterable[Case]) -> list[InputRecord]:
+    """The inputs that any of these cases is given."""
+    pairs = {pair for case in cases for pair in case.params}
+    return [one for one in manifest.inputs if (one.parameter, one.name) in pairs]
+
+
+def input_line(record: InputRecord) -> str:
+    """An input's name and shape."""
+    shape = f" {TIMES} ".join(f"{length:,}" for length in record.shape)
+    return one_line(record.name) + (" " + unbroken(f"({shape})") if shape else "")
+
+
+def subject_line(manifest: Manifest, values: Mapping[str, Value]) -> str:
+    """What a whole table or figure is of: the inputs with their shapes, then the other parameters."""
+    inputs = [input_line(one) for one in manifest.inputs if values.get(one.parameter) == one.name]
+    return ", ".join(filter(None, [*inputs, assignments(ordinary_values(manifest, values))]))
+
+
+def titled(title: str, subject: str) -> str:
+    """A title, followed by its subject if it has one."""
+    return ": ".join(filter(None, (title, subject)))
+
+
+def warned_notes(run: Run) -> list[Note]:
+    """The run's notes that every figure has under its title."""
+    return [note for note in run.notes if note.kind == ADDED_LATER]
+
+
+def figure_warnings(run: Run, inputs: Iterable[InputRecord]) -> list[str]:
+    """What a figure must say even out of context: data that stood in, and cells that were not interleaved."""
+    late = [sentence(str(note)) for note in warned_notes(run)]
+    return [*stand_in_warnings(inputs), *late]
+
+
+def stand_in_warnings(inputs: Iterable[InputRecord]) -> list[str]:
+    """A warning for each input that is not the data that was asked for."""
     return [
-        f"Stand-in data: {one['name']} is generated, in place of a data set that could not be fetched."
-        for one in manifest["datasets"]
-        if one.get("stand_in") and one["name"] in names
+        f"Stand-in data: {one.name} is generated, in place of data that could not be fetched."
+        for one in inputs
+        if one.stand_in
     ]
 
 
 def cores(machine: Mapping[str, Any]) -> str:
+    """A machine's sockets, cores and threads. It is empty if they were not recorded."""
     count, sockets = machine.get("cores"), machine.get("sockets") or 1
     if not count:
         return ""
@@ -43,68 +120,52 @@ def cores(machine: Mapping[str, Any]) -> str:
 
 
 def caches(machine: Mapping[str, Any]) -> str:
+    """The size of each level of a machine's caches."""
     sizes = [f"L{one['level']} {memory(one['size'])}" for one in machine.get("caches", ()) if one.get("size")]
     return ", ".join(map(unbroken, sizes))
 
 
+def build_facts(manifest: Manifest) -> dict[str, str]:
+    """How the workloads were built. Where they differ in a fact, each value names its workloads."""
+    facts: dict[str, dict[str, list[str]]] = {}
+    for workload in manifest.workloads:
+        for fact, value in workload.build.items():
+            facts.setdefault(fact, {}).setdefault(value, []).append(workload.name)
+    return {
+        fact: listed(
+            [f"{value} ({', '.join(names)})" if len(of) > 1 else value for value, names in of.items()]
+        )
+        for fact, of in facts.items()
+    }
+
+
 def machine_line(manifest: Manifest) -> str:
     """The processor, its caches and the build, as one sentence."""
-    machine = manifest["machine"]
+    machine = manifest.machine
     hardware = [
         machine.get("cpu_model") or "an unrecorded machine",
         "virtual machine" if machine.get("virtualised") else "",
         cores(machine),
         caches(machine),
     ]
-    has_kernels = manifest["plan"].get("algorithms") and manifest.get("instruction_set")
     software = [
         f"Linux {machine['kernel']}" if machine.get("kernel") else "",
-        f"perfkit {manifest['perfkit_version']}" if manifest.get("perfkit_version") else "",
-        f"{manifest['instruction_set']} kernels" if has_kernels else "",
-        manifest.get("compiler") if has_kernels else "",
+        f"perfkit {manifest.perfkit_version}",
+        *(f"{fact} {value}" for fact, value in build_facts(manifest).items()),
     ]
-    parts = (", ".join(filter(None, part)) for part in (hardware, software))
-    return sentence("Measured on " + "; ".join(filter(None, parts)))
+    phrases = (", ".join(filter(None, facts)) for facts in (hardware, software))
+    return sentence("Measured on " + "; ".join(phrases))
 
 
-def method_line(manifest: Manifest) -> str:
-    plan = manifest["plan"]
-    placement = f" ({plan['placement']} placement)" if plan.get("placement") else ""
+def repeats_of(run: Run, cases: Iterable[Case]) -> str:
+    """The repeats that were asked of these cases: "3 repeats", or "3 to 10 repeats" where they differ."""
+    asked = {run.planned[case] for case in cases if case in run.planned} or {run.manifest.repeats}
+    return (f"{min(asked)} to " if len(asked) > 1 else "") + counted(max(asked), "repeat")
+
+
+def method_line(run: Run, cases: Iterable[Case]) -> str:
+    """How the jobs of these cases were run, and what a cell's value is the mean of."""
     return (
-        f"Each job is a pinned process{placement}. "
-        f"A measured cell averages its jobs over {counted(plan['repeats'], 'repeat')}."
+        f"Each job is a pinned process ({run.manifest.settings.placement} placement). "
+        f"A measured cell averages its jobs over {repeats_of(run, cases)}."
     )
-
-
-def source_notes(entries: Sequence[Entry], mark: str = "") -> str:
-    """Where these values come from, with the caveats that they carry. Empty if there are no values."""
-    told = []
-    for source in sorted({entry.source for entry in entries if entry.value is not None}):
-        notes = "; ".join(distinct(entry.note for entry in entries if entry.source == source))
-        head = source if source == MEASURED else f"{source}{mark}, not measured"
-        told.append(f"{head}: {notes}" if notes else head)
-    return "; ".join(told)
-
-
-def grouped(notes: Sequence[tuple[str, str]]) -> dict[str, list[str]]:
-    """From (row, note) pairs, each note with its rows. A note that ends like an earlier one refers to it."""
-    rows: dict[str, list[str]] = {}
-    for row, note in notes:
-        rows.setdefault(note, []).append(row)
-    first_with: dict[str, str] = {}
-    shortened = {}
-    for note, of_note in rows.items():
-        start, _, end = note.rpartition("; ")
-        repeats_model = start and end in first_with and "not measured" in start
-        shortened[f"{start}; otherwise as {first_with[end]}" if repeats_model else note] = of_note
-        first_with.setdefault(end, of_note[0])
-    return shortened
-
-
-def source_lines(bands: Sequence[Band]) -> list[str]:
-    """A line for each source, naming its rows by their letters."""
-    entries = [[tile.entry for panel in band.panels for tile in panel.tiles] for band in bands]
-    notes = [(f"({letter(index)})", source_notes(row) or "unavailable") for index, row in enumerate(entries)]
-    return [
-        f"{' '.join(rows)} {sentence(note[0].upper() + note[1:])}" for note, rows in grouped(notes).items()
-    ]

@@ -1,76 +1,110 @@
 """The diverging heatmap of what changed between two results folders."""
 
-import itertools
-import math
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from perfkit._wording import counted
-from perfkit.report.captions import machine_line, stand_in_warnings
-from perfkit.report.figure import draw_sheet
-from perfkit.report.looks import PAPER_METRICS, name_of
+from perfkit.metrics import HEADLINE_METRICS, SLOWDOWN, Metric
+from perfkit.report import captions
+from perfkit.report.figure import draw_grid
+from perfkit.report.grid import Grid, make_grid
+from perfkit.report.layout import Layout, arrange_in_one
 from perfkit.report.numbers import change
-from perfkit.report.scale import diverging
-from perfkit.report.sheet import Band, Entry, Line, Look, Sheet, make_band, sentence
+from perfkit.report.results import Results
+from perfkit.report.scale import MetricStyle, diverging
 from perfkit.report.style import render
-from perfkit.results import NO_DATASET, Cell, Comparison, read_manifest
+from perfkit.results import Case, Change, Comparison, Note, SummaryRow, notes
 from perfkit.results.files import replace_file
 
-_NO_CHANGE_KNOWN = "not compared: one of the folders lacks the value, or A's is 0"
+_NOT_COMPARED = Note(notes.OTHER, "not compared: one of the folders lacks the value, or A's is 0")
+_MOST_LINES = 64
 
 
-def draw_comparison(comparison: Comparison, path: Path) -> None:
+def write_comparison(comparison: Comparison, path: Path) -> None:
     """Write the figure in the format that the path's suffix names: png, pdf or svg."""
-    sheet = comparison_sheet(comparison)
-    replace_file(path, render(draw_sheet(sheet), path.suffix[1:].lower(), sheet.title))
+    grid = comparison_grid(comparison)
+    replace_file(path, render(draw_grid(grid), path.suffix[1:].lower(), grid.title))
 
 
-def comparison_sheet(comparison: Comparison) -> Sheet:
-    """The paper's rows where both folders have them, and any other metric in which something changed."""
-    rows: list[dict[Any, Any]] = comparison.table.to_dict("records")
-    datasets, algorithms, ks, jobs = (list(dict.fromkeys(row[axis] for row in rows)) for axis in Cell._fields)
-    grid = [Cell(*cell) for cell in itertools.product(datasets, algorithms, sorted(ks), sorted(jobs))]
-    present = list(dict.fromkeys(row["metric"] for row in rows))
-    changed = {row["metric"] for row in rows if row["significant"]} - {"slowdown"}  # The time row shows it.
-    metrics = [metric for metric in PAPER_METRICS if metric in present]
-    metrics += [metric for metric in present if metric in changed and metric not in PAPER_METRICS]
+def comparison_grid(comparison: Comparison) -> Grid:
+    """The headline metrics that both folders have, and any other in which something changed."""
+    a, b = (run.manifest for run in comparison.runs)
+    ratios = Results(comparison.runs[0], [_ratio(one) for one in comparison.changes])
+    significant = [one for one in comparison.changes if one.significant]
+    changed = {one.metric for one in significant} - {SLOWDOWN.name}  # The row of times shows it.
+    metrics = [name for name in HEADLINE_METRICS if name in ratios.listed_metrics]
+    metrics += [name for name in ratios.listed_metrics if name in changed and name not in HEADLINE_METRICS]
+    styles = [_style(ratios.metric(name), [c for c in significant if c.metric == name]) for name in metrics]
 
-    def line_of(cell: Cell) -> Line:
-        if len(datasets) == 1:
-            return cell.jobs
-        return cell.dataset if len(jobs) == 1 else f"{cell.dataset}, {counted(cell.jobs, 'job')}"
-
-    lines = {cell: line_of(cell) for cell in grid}
-    bands = [_band(metric, [row for row in rows if row["metric"] == metric], lines) for metric in metrics]
-    a, b = read_manifest(comparison.a), read_manifest(comparison.b)
-    machines = [f"A: {machine_line(a)}", f"B: {machine_line(b)}"]
+    whole = arrange_in_one(ratios)
+    layout = _most_changed(whole, {one.case for one in significant})
+    known = {(row.case, row.metric): row for row in ratios.rows}
+    grid = make_grid(
+        captions.titled("Change from A to B, in % of A", _subject(comparison, layout)),
+        layout,
+        styles,
+        lambda case, metric: known.get((case, metric)) or SummaryRow(case, metric, note=_NOT_COMPARED),
+        a.input_parameters,
+    )
+    machines = [captions.machine_line(a), captions.machine_line(b)]
     caption = [
         f"A is {comparison.a} and B is {comparison.b}. Red is higher in B and blue lower; "
         f"only significant changes of measured values are coloured. {comparison.method}",
-        *(machines if machine_line(a) != machine_line(b) else [machine_line(a)]),
+        *([f"A: {machines[0]}", f"B: {machines[1]}"] if machines[0] != machines[1] else machines[:1]),
     ]
-    stand_ins = dict.fromkeys(stand_in_warnings(a, datasets) + stand_in_warnings(b, datasets))
-    warnings = [*stand_ins, *(f"Warning: {sentence(warning)}" for warning in comparison.warnings)]
-    subject = f": {datasets[0]}" if len(datasets) == 1 and datasets != [NO_DATASET] else ""
-    return Sheet(f"Change from A to B, in % of A{subject}", algorithms, sorted(ks), bands, caption, warnings)
+    inputs = [*captions.inputs_of(a, ratios.cases), *captions.inputs_of(b, ratios.cases)]
+    warnings = [
+        *dict.fromkeys(captions.stand_in_warnings(inputs)),
+        *(f"Warning: {captions.sentence(warning)}" for warning in comparison.warnings),
+    ]
+    if layout is not whole:
+        warnings.append(
+            f"Only {len(layout.lines)} of {len(whole.lines):,} lines are drawn, with significant changes "
+            "taken first. The comparison's table has them all."
+        )
+    return replace(grid, caption=caption, warnings=warnings)
 
 
-def _band(metric: str, rows: list[dict[Any, Any]], lines: dict[Cell, Line]) -> Band:
-    ratios = {cell: Entry(*cell, metric, note=_NO_CHANGE_KNOWN) for cell in lines}
-    significant = {}
-    for row in rows:
-        cell, ratio = Cell(*(row[axis] for axis in Cell._fields)), 1 + row["change_pct"] / 100
-        if math.isfinite(ratio):
-            ratios[cell] = Entry(
-                *cell, metric, ratio, source=row["source"], flags=tuple(row["flags"].split())
-            )
-            if row["significant"]:
-                significant[cell] = ratio
-    look = Look(
-        name_of(metric).replace("%", "rate"),
-        diverging(list(significant.values()), both_sides=True),
+def _subject(comparison: Comparison, layout: Layout) -> str:
+    """Inputs are named without their shapes, which the two folders may not share."""
+    manifest = comparison.runs[0].manifest
+    inputs = [
+        captions.one_line(layout.fixed[one]) for one in manifest.input_parameters if one in layout.fixed
+    ]
+    others = captions.assignments(captions.ordinary_values(manifest, layout.fixed))
+    jobs = {line.jobs for line in layout.lines}
+    unnamed = counted(min(jobs), "job") if len(jobs) == 1 and not layout.by_jobs else ""
+    return ", ".join(filter(None, [*inputs, others, unnamed]))
+
+
+def _ratio(one: Change) -> SummaryRow:
+    if one.change_pct is None:
+        return SummaryRow(one.case, one.metric, note=_NOT_COMPARED)
+    return SummaryRow(one.case, one.metric, 1 + one.change_pct / 100, source=one.source, flags=one.flags)
+
+
+def _style(metric: Metric, significant: Collection[Change]) -> MetricStyle:
+    cases = {one.case for one in significant}
+    name = metric.label.replace("%", "rate")  # The cells are percentages of it, not points.
+    return MetricStyle(
+        metric.name,
+        name,
+        name,
+        diverging([one.b / one.a for one in significant], both_sides=True),
         change,
         lambda ratio: change(ratio).removesuffix(".0"),
-        lambda entry: entry.cell in significant,
+        lambda row: row.case in cases,
     )
-    return make_band(look, {(cell.algorithm, line, cell.k): ratios[cell] for cell, line in lines.items()})
+
+
+def _most_changed(layout: Layout, significant: Collection[Case]) -> Layout:
+    """The layout itself, unless it is too tall for one figure."""
+    if len(layout.lines) <= _MOST_LINES or layout.by_jobs:
+        return layout
+    changes = {
+        line: sum(case in significant for column in layout.columns for case in layout.cases_in(column, line))
+        for line in layout.lines
+    }
+    kept = set(sorted(layout.lines, key=lambda line: -changes[line])[:_MOST_LINES])
+    return replace(layout, lines=[line for line in layout.lines if line in kept])

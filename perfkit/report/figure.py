@@ -1,33 +1,30 @@
-"""Lay a Sheet out as a figure: title, a band per metric, a key to the marks, and the caption."""
+"""Draw a Grid as a figure: the columns' names, a row of panels per metric, and a key to the marks."""
 
-import itertools
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
 from perfkit._wording import counted
-from perfkit.report.canvas import NUMERAL_SIZE, Canvas, line_height
+from perfkit.report.canvas import Box, line_height
+from perfkit.report.captions import sentence, shortened
+from perfkit.report.frame import BODY_SIZE, MARGIN, Frame, at_most
+from perfkit.report.grid import Grid, MetricRow, Strip, letter
+from perfkit.report.layout import PANEL_GAP, panel_width
 from perfkit.report.marks import HATCHED, mark_of
-from perfkit.report.panel import (
-    Box,
-    draw_colour_bar,
-    draw_flag,
-    draw_heatmap,
-    draw_intervals,
-    interval_limits,
-)
-from perfkit.report.sheet import MEASURED, Band, Gap, Sheet, letter, sentence
+from perfkit.report.panel import draw_colour_bar, draw_flag, draw_heatmap, draw_intervals, interval_limits
 from perfkit.report.style import ALERT, BLANK, INK, MUTED, RULE, styled
-from perfkit.report.text import width_of, wrap
+from perfkit.report.text import NUMERAL_SIZE, width_of, wrap
+from perfkit.results.case import is_number
+from perfkit.results.derived import MEASURED
 
 # Type sizes in points.
-_TITLE, _COLUMN, _HEADING, _BODY, _SMALL = 11.0, 9.0, 8.0, 7.0, NUMERAL_SIZE
+_COLUMN, _HEADING, _SMALL = 9.0, 8.0, NUMERAL_SIZE
 # Lengths in inches.
-_MARGIN = 0.12
 _PADDING = 0.06
-_PANEL_GAP = 0.12
 _NARROWEST_GUTTER = 0.4
-_NARROWEST_GRID = 4.2  # Leaves the caption a readable measure under a single column.
-_NARROWEST_PANEL = 1.7
+_WIDEST_AXIS_NAME = 0.7  # A longer name goes under the values instead of beside them.
+_NARROWEST_GRID = 4.2  # Leaves the caption a readable width under a single column.
+_ROOMY_GRID = 6.6
 _COLOUR_BAR_ROOM = 0.68
 _CELL_HEIGHT = 0.15
 _TALLEST_CELL = 0.3
@@ -36,175 +33,205 @@ _INTERVALS_HEIGHT = 1.0
 
 _MOST_NAME_LINES = 3
 _MOST_REASON_LINES = 6
+_LONGEST_LINE_LABEL = 48
 
 
 @styled()
-def draw_sheet(sheet: Sheet, intervals: bool = False) -> Figure:
-    """`intervals` adds a plot of each band's last row with its intervals."""
-    return _Layout(sheet).draw(intervals)
+def draw_grid(grid: Grid, intervals: bool = False) -> Figure:
+    """`intervals` adds a plot of the last row's last line with its intervals."""
+    return _GridDrawing(grid).draw(intervals)
 
 
-def _at_most(lines: list[str], most: int) -> list[str]:
-    """Keep the start and the end: commands often differ in their last words, and reasons end in the fix."""
-    return lines if len(lines) <= most else [*lines[: most - 2], f"{lines[most - 2][:-2]}…", lines[-1]]
-
-
-class _Layout:
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        cell = max(width_of(label, _SMALL) for label in sheet.labels) + 0.055
-        columns = len(sheet.algorithms)
-        self.panel = max(cell * len(sheet.ks), _NARROWEST_PANEL, _NARROWEST_GRID / columns)
-        self.grid = columns * self.panel + (columns - 1) * _PANEL_GAP
-        names = [width_of(str(line), _SMALL) + _PADDING for band in sheet.bands for line in band.lines]
-        self.left = _MARGIN + max([_NARROWEST_GUTTER, *names])
-        self.lefts = [self.left + column * (self.panel + _PANEL_GAP) for column in range(columns)]
-        self.canvas = Canvas(self.left + self.grid + _COLOUR_BAR_ROOM)
-        self.measure = self.canvas.width - 2 * _MARGIN
-        self.letters = map(letter, itertools.count())
-        self.footnotes: list[str] = []
-        self.y = _MARGIN
+class _GridDrawing:
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.layout = grid, grid.layout
+        columns = len(self.layout.columns)
+        self.panel = max(panel_width(self.layout.values, grid.cell_labels), _NARROWEST_GRID / columns)
+        if self.layout.across is None:  # The cells need little room, so long names may have more.
+            longest = max(width_of(column.workload, BODY_SIZE, True) for column in self.layout.columns)
+            self.panel = max(self.panel, min(longest / 2, _ROOMY_GRID / columns))
+        self.width = columns * (self.panel + PANEL_GAP) - PANEL_GAP
+        labels = [shortened(one, _LONGEST_LINE_LABEL) for row in grid.rows for one in row.line_labels]
+        name = width_of(self.layout.across or "", _SMALL)
+        self.names_axis_below = name > _WIDEST_AXIS_NAME
+        widths = [0 if self.names_axis_below else name, *(width_of(label, _SMALL) for label in labels)]
+        self.left = MARGIN + max(_NARROWEST_GUTTER, max(widths) + _PADDING)
+        self.lefts = [self.left + column * (self.panel + PANEL_GAP) for column in range(columns)]
+        self.frame = Frame(self.left + self.width + _COLOUR_BAR_ROOM, grid.title, grid.warnings)
 
     def draw(self, intervals: bool) -> Figure:
-        self._paragraph(self.sheet.title, _TITLE, bold=True)
-        for warning in self.sheet.warnings:
-            self._paragraph(warning, _BODY, ALERT)
-        self._column_names()
-        for band in self.sheet.bands:
-            self._band(band)
-            if intervals and band.lines and band.lines[-1] != 1:
-                self._intervals(band)
+        self._workload_names()
+        if self.grid.column_labels:
+            self._column_labels()
+        for row in self.grid.rows:
+            self._row(row)
+        if intervals and self.grid.rows:
+            self._intervals(self.grid.rows[-1])
+        for strip in self.grid.unavailable:
+            self._unavailable(strip)
         self._key()
-        self._rule(_MARGIN, self.measure, RULE)
-        self.y += _PADDING
-        for paragraph in [*self.sheet.caption, *dict.fromkeys(self.footnotes)]:
-            self._paragraph(paragraph, _BODY)
-        return self.canvas.close(self.y + _MARGIN - 0.03)
+        for reason in self.grid.why_dashes:
+            lines = at_most(wrap(sentence(reason), self.frame.text_width, BODY_SIZE), _MOST_NAME_LINES)
+            self.frame.footnotes.append(f"Cells with a dash: {' '.join(lines)}")
+        return self.frame.finish(self.grid.caption)
 
-    def _paragraph(self, text: str, size: float, colour: str = INK, bold: bool = False) -> None:
-        lines = wrap(text, self.measure, size, bold)
-        weight = "bold" if bold else "normal"
-        self.y = self.canvas.lines(_MARGIN, self.y, lines, size, color=colour, weight=weight) + 0.03
+    def _fitted(self, text: str, what: str, width: float, size: float, bold: bool = False) -> list[str]:
+        """A few lines of the text. If it needs more, a footnote has it in full."""
+        lines = wrap(text, width, size, bold)
+        if len(lines) > _MOST_NAME_LINES:
+            self.frame.footnotes.append(f"{what} in full: {text}")
+        return at_most(lines, _MOST_NAME_LINES)
 
-    def _rule(self, left: float, width: float, colour: str) -> None:
-        self.canvas.box(left, self.y, width, 0.008, colour)
+    def _workload_names(self) -> None:
+        frame, column, heads = self.frame, 0, []
+        for name, columns in self.layout.workload_spans():
+            heads.append((name, column, columns * (self.panel + PANEL_GAP) - PANEL_GAP))
+            column += columns
+        size = _COLUMN if all(width_of(name, _COLUMN, True) <= room for name, _, room in heads) else BODY_SIZE
+        wrapped = [self._fitted(name, f"Column {at + 1}", room, size, bold=True) for name, at, room in heads]
+        frame.y += 0.08 + max(map(len, wrapped)) * line_height(size)
+        for (_, column, room), lines in zip(heads, wrapped, strict=True):
+            top = frame.y - 0.03 - len(lines) * line_height(size)
+            frame.lines(self.lefts[column] + room / 2, top, lines, size, ha="center", weight="bold")
+            frame.rule(self.lefts[column], room, INK)
+        frame.y += 0.03
 
-    def _column_names(self) -> None:
-        names = self.sheet.algorithms
-        size = _COLUMN if max(width_of(name, _COLUMN, True) for name in names) <= self.panel else _BODY
-        wrapped = [wrap(name, self.panel, size, bold=True) for name in names]
-        self.y += 0.08 + min(max(map(len, wrapped)), _MOST_NAME_LINES) * line_height(size)
-        for column, (left, lines) in enumerate(zip(self.lefts, wrapped, strict=True)):
-            shown = _at_most(lines, _MOST_NAME_LINES)
-            if shown != lines:
-                self.footnotes.append(f"Column {column + 1} in full: {names[column]}")
-            top = self.y - 0.03 - len(shown) * line_height(size)
-            self.canvas.lines(left + self.panel / 2, top, shown, size, ha="center", weight="bold")
-            self._rule(left, self.panel, INK)
-        self.y += 0.03
+    def _column_labels(self) -> None:
+        frame, top = self.frame, self.frame.y + 0.01
+        for column, (left, label) in enumerate(zip(self.lefts, self.grid.column_labels, strict=True), 1):
+            lines = self._fitted(label, f"The values of column {column}", self.panel, _HEADING)
+            frame.y = max(
+                frame.y, frame.lines(left + self.panel / 2, top, lines, _HEADING, ha="center") + 0.02
+            )
+        for left in self.lefts:
+            frame.rule(left, self.panel, RULE)
+        frame.y += 0.02
 
-    def _heading(self, title: str) -> None:
-        self.canvas.text(_MARGIN, self.y + 0.11, f"({next(self.letters)})", _HEADING, weight="bold")
-        self.canvas.text(self.left, self.y + 0.11, title, _HEADING, weight="bold")
-        self.y += 0.2
+    def _heading(self, name: str, title: str) -> None:
+        self.frame.text(MARGIN, self.frame.y + 0.11, f"({name})", _HEADING, weight="bold")
+        self.frame.text(self.left, self.frame.y + 0.11, title, _HEADING, weight="bold")
+        self.frame.y += 0.2
 
-    def _band(self, band: Band) -> None:
-        self._heading(band.look.title)
-        if width_of(band.look.title, _HEADING, True) + width_of("estimated", _SMALL, True) > self.panel - 0.1:
-            self.y += line_height(_SMALL)
-        for left, panel in zip(self.lefts, band.panels, strict=True):
+    def _row(self, row: MetricRow) -> None:
+        frame = self.frame
+        self._heading(row.letter, row.style.title)
+        if width_of(row.style.title, _HEADING, True) + width_of("estimated", _SMALL, True) > self.panel - 0.1:
+            frame.y += line_height(_SMALL)
+        for left, panel in zip(self.lefts, row.panels, strict=True):
             style = {"color": MUTED} if panel.source == MEASURED else {"color": ALERT, "weight": "bold"}
-            self.canvas.text(left + self.panel, self.y - 0.082, panel.source, _SMALL, ha="right", **style)
-        if band.lines:
-            self._panels(band)
-        if band.gap:
-            self._gap(band.gap)
-        if band.lines:
-            self._k_labels()
-        self.y += 0.05
+            frame.text(left + self.panel, frame.y - 0.082, panel.source, _SMALL, ha="right", **style)
+        self._panels(row)
+        if row.strip:
+            self._strip(row.strip)
+        self._axis()
 
     def _reason(self, text: str, width: float) -> list[str]:
-        return _at_most(wrap(text, width - 2 * _PADDING, _SMALL), _MOST_REASON_LINES)
+        lines = wrap(text, width - 2 * _PADDING, _SMALL)
+        if len(lines) > _MOST_REASON_LINES:
+            self.frame.footnotes.append(f"In full: {sentence(text)}")
+        return at_most(lines, _MOST_REASON_LINES)
 
-    def _blank(self, left: float, width: float, height: float, lines: list[str]) -> None:
-        self.canvas.box(left, self.y, width, height, BLANK)
-        top = self.y + (height - len(lines) * line_height(_SMALL)) / 2
-        self.canvas.lines(left + width / 2, top, lines, _SMALL, ha="center", color=MUTED)
+    def _blank(self, left: float, width: float, height: float, lines: Sequence[str]) -> None:
+        self.frame.box(left, self.frame.y, width, height, BLANK)
+        top = self.frame.y + (height - len(lines) * line_height(_SMALL)) / 2
+        self.frame.lines(left + width / 2, top, lines, _SMALL, ha="center", color=MUTED)
 
-    def _panels(self, band: Band) -> None:
-        reasons = {p.algorithm: self._reason(p.why_blank, self.panel) for p in band.panels if not p.source}
-        rows = len(band.lines)
+    def _panels(self, row: MetricRow) -> None:
+        frame, count = self.frame, len(row.line_labels)
+        reasons = [[] if panel.source else self._reason(panel.why_blank, self.panel) for panel in row.panels]
         height = max(
-            rows * _CELL_HEIGHT,
-            min(_LOWEST_PANEL, rows * _TALLEST_CELL),
-            *(len(lines) * line_height(_SMALL) + _PADDING for lines in reasons.values()),
+            count * _CELL_HEIGHT,
+            min(_LOWEST_PANEL, count * _TALLEST_CELL),
+            *(len(lines) * line_height(_SMALL) + _PADDING for lines in reasons),
         )
-        for left, panel in zip(self.lefts, band.panels, strict=True):
+        for left, panel, reason in zip(self.lefts, row.panels, reasons, strict=True):
             if not panel.source:
-                self._blank(left, self.panel, height, reasons[panel.algorithm])
+                self._blank(left, self.panel, height, reason)
                 continue
-            draw_heatmap(self.canvas, Box(left, self.y, self.panel, height), panel, band.look.scale)
-            if panel.why_blank:
-                lines = _at_most(wrap(sentence(panel.why_blank), self.measure, _BODY), _MOST_NAME_LINES)
-                self.footnotes.append(f"Cells with a dash: {' '.join(lines)}")
-        for row, line in enumerate(band.lines):
-            self._line_label(self.y + (row + 0.5) * height / rows, str(line))
-        if self.sheet.by_jobs:
-            self.canvas.text(
-                _MARGIN + 0.07,
-                self.y + height / 2 - 0.035,
-                "jobs",
-                _BODY,
-                rotation=90,
-                ha="center",
-                va="center",
-            )
-        draw_colour_bar(self.canvas, Box(self.left + self.grid + 0.1, self.y, 0.09, height), band.look)
-        self.y += height
+            draw_heatmap(frame, Box(left, frame.y, self.panel, height), panel, row.style.scale)
+        for line, label in enumerate(row.line_labels):
+            self._line_label(frame.y + (line + 0.5) * height / count, label)
+        if self.layout.by_jobs:
+            middle = frame.y + height / 2 - 0.035
+            frame.text(MARGIN + 0.07, middle, "jobs", BODY_SIZE, rotation=90, ha="center", va="center")
+        draw_colour_bar(frame, Box(self.left + self.width + 0.1, frame.y, 0.09, height), row.style)
+        frame.y += height
 
     def _line_label(self, middle: float, label: str) -> None:
-        self.canvas.text(self.left - 0.045, middle, label, _SMALL, ha="right", color=MUTED)
+        shown = shortened(label, _LONGEST_LINE_LABEL)
+        if shown != label:
+            self.frame.footnotes.append(f"A line's name in full: {label}")
+        self.frame.text(self.left - 0.045, middle, shown, _SMALL, ha="right", color=MUTED)
 
-    def _gap(self, gap: Gap) -> None:
-        fits = width_of(gap.label, _SMALL) < self.left - _MARGIN - _PADDING
-        lines = self._reason(gap.reason if fits else f"{gap.label} jobs: {gap.reason}", self.grid)
-        height = len(lines) * line_height(_SMALL) + (0.04 if gap.label else 0.2)
-        self.y += 0.015
-        self._blank(self.left, self.grid, height, lines)
+    def _strip(self, strip: Strip) -> None:
+        fits = width_of(strip.label, _SMALL) < self.left - MARGIN - _PADDING
+        lines = self._reason(strip.reason if fits else f"{strip.label} jobs: {strip.reason}", self.width)
+        height = len(lines) * line_height(_SMALL) + 0.04
+        self.frame.y += 0.015
+        self._blank(self.left, self.width, height, lines)
         if fits:
-            self._line_label(self.y + height / 2, gap.label)
-        self.y += height
+            self._line_label(self.frame.y + height / 2, strip.label)
+        self.frame.y += height
 
-    def _k_labels(self) -> None:
-        middle, cell = self.y + 0.085, self.panel / len(self.sheet.ks)
-        self.canvas.numeral((self.left - 0.045, middle), "k", INK, align=1, italic=True)
-        for left in self.lefts:
-            for index, k in enumerate(self.sheet.ks):
-                self.canvas.numeral((left + (index + 0.5) * cell, middle), str(k), MUTED)
-        self.y += 0.15
+    def _unavailable(self, strip: Strip) -> None:
+        frame, room = self.frame, self.width - 2 * _PADDING
+        names = wrap(f"{strip.label}: unavailable", room, BODY_SIZE, bold=True)
+        reason = self._reason(strip.reason, self.width)
+        top, middle = frame.y + 0.04, self.left + self.width / 2
+        end = frame.lines(middle, top + _PADDING, names, BODY_SIZE, ha="center", weight="bold")
+        end = frame.lines(middle, end, reason, _SMALL, ha="center", color=MUTED) + _PADDING
+        frame.box(self.left, top, self.width, end - top, BLANK)
+        frame.y = end + 0.07
 
-    def _intervals(self, band: Band) -> None:
-        rows = [panel.rows[-1] for panel in band.panels]
-        tiles = [tile for row in rows for tile in row]
-        shared = " (oversubscribed)" if any(HATCHED in tile.entry.flags for tile in tiles) else ""
-        told = ", with 95 % intervals" if any(tile.entry.interval for tile in tiles) else ""
-        self._heading(f"At {counted(int(band.lines[-1]), 'job')}{shared}{told}")
-        for left, row in zip(self.lefts, rows, strict=True):
-            box = Box(left, self.y, self.panel, _INTERVALS_HEIGHT)
-            draw_intervals(self.canvas, box, row, interval_limits(tiles), labelled=left == self.left)
-        self.y += _INTERVALS_HEIGHT
-        self._k_labels()
-        self.y += 0.05
+    def _axis(self) -> None:
+        """The values that run across, under each panel, and the parameter's name."""
+        frame, name, values = self.frame, self.layout.across, self.layout.values
+        if name is None:
+            frame.y += 0.08
+            return
+        middle, cell, tallest = frame.y + 0.085, self.panel / len(values), 1
+        for index, (value, label) in enumerate(zip(values, self.layout.axis_labels, strict=True)):
+            lines = self._fitted(label, f"Value {index + 1} of {name}", cell - 0.03, _SMALL)
+            tallest = max(tallest, len(lines))
+            for x in (left + (index + 0.5) * cell for left in self.lefts):
+                if is_number(value) and len(lines) == 1:
+                    frame.numeral((x, middle), label, MUTED)
+                else:
+                    frame.lines(x, middle - line_height(_SMALL) / 2, lines, _SMALL, ha="center", color=MUTED)
+        frame.y += 0.15 + (tallest - 1) * line_height(_SMALL)
+        if self.names_axis_below:
+            lines = wrap(name, self.width, _SMALL)
+            frame.y = frame.lines(
+                self.left + self.width / 2, frame.y, lines, _SMALL, ha="center", style="italic"
+            )
+        else:
+            frame.text(self.left - 0.045, middle, name, _SMALL, ha="right", style="italic")
+        frame.y += 0.05
+
+    def _intervals(self, row: MetricRow) -> None:
+        jobs = self.layout.lines[len(row.line_labels) - 1].jobs
+        if jobs == 1:
+            return
+        lines = [panel.lines[-1] for panel in row.panels]
+        cells = [cell for line in lines for cell in line]
+        shared = " (oversubscribed)" if any(HATCHED in cell.summary.flags for cell in cells) else ""
+        told = ", with 95 % intervals" if any(cell.summary.interval for cell in cells) else ""
+        self._heading(letter(len(self.grid.rows)), f"At {counted(jobs, 'job')}{shared}{told}")
+        for left, line in zip(self.lefts, lines, strict=True):
+            box = Box(left, self.frame.y, self.panel, _INTERVALS_HEIGHT)
+            draw_intervals(self.frame, box, line, interval_limits(cells), labelled=left == self.left)
+        self.frame.y += _INTERVALS_HEIGHT
+        self._axis()
 
     def _key(self) -> None:
-        width, height, x = 0.24, 0.125, self.left
-        for flag in self.sheet.flags:
+        frame, width, height, x = self.frame, 0.24, 0.125, self.left
+        for flag in self.grid.flags:
             text = f"{flag}: {mark_of(flag).meaning}"
             room = width + 0.05 + width_of(text, _SMALL)
-            if x > self.left and x + room > self.canvas.width - _MARGIN:
-                x, self.y = self.left, self.y + height + 0.04
-            self.canvas.box(x, self.y, width, height, "#dfe3ea")
-            draw_flag(self.canvas, Box(x, self.y, width, height), flag, INK)
-            self.canvas.text(x + width + 0.05, self.y + height / 2, text, _SMALL, color=MUTED)
+            if x > self.left and x + room > frame.width - MARGIN:
+                x, frame.y = self.left, frame.y + height + 0.04
+            frame.box(x, frame.y, width, height, "#dfe3ea")
+            draw_flag(frame, Box(x, frame.y, width, height), flag, INK)
+            frame.text(x + width + 0.05, frame.y + height / 2, text, _SMALL, color=MUTED)
             x += room + 0.2
-        self.y += height + 0.08 if self.sheet.flags else 0.02
+        frame.y += height + 0.08 if self.grid.flags else 0.02

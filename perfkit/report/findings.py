@@ -1,59 +1,48 @@
 """A few sentences computed from the summary. Each says how sure it is, and what it rests on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from perfkit._wording import counted
-from perfkit.report.captions import TIMES
-from perfkit.report.folder import Results
-from perfkit.report.looks import differs_from_one, spell, spell_interval
+from perfkit.metrics import HEADLINE_METRICS, SECONDS, SLOWDOWN
+from perfkit.report.captions import at_values, name_case, one_line
 from perfkit.report.marks import HATCHED
-from perfkit.report.numbers import figures
-from perfkit.report.sheet import MEASURED, Entry
-from perfkit.report.speedup.ratios import BASELINE, Ratio, study_ratios
+from perfkit.report.notes import flagged_cases
+from perfkit.report.numbers import spell, spell_interval
+from perfkit.report.results import Results, differs_from_one, flags_of
+from perfkit.results import Series, SummaryRow
+from perfkit.results.case import Params
+from perfkit.results.derived import MEASURED
 
 TAKE_OFF_POINTS = 5.0
+_LLC_MISSES = "llc_miss_pct"
 _MOST_NAMED = 3
+
+_Known = tuple[SummaryRow, float]
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One of the cards at the top of the page."""
+
     topic: str
     headline: str
     text: str
     source: str = MEASURED
 
 
-def findings_of(results: Results, dataset: str) -> list[Finding]:
-    """For one data set of a concurrency sweep."""
-    found = (
-        _worst_slowdown(results, dataset),
-        _llc_take_off(results, dataset),
-        _fastest(results, dataset),
-        _stability(results, dataset),
-    )
+def findings_of(results: Results) -> list[Finding]:
+    """What stands out in the cases of one input."""
+    found = (_worst_slowdown(results), _llc_take_off(results), _fastest(results), stability(results))
     return [finding for finding in found if finding]
 
 
-def speedup_findings(results: Results) -> list[Finding]:
-    gains: dict[str, list[Ratio]] = {}
-    for ratio in study_ratios(results.run):
-        if (ratio.measure, ratio.baseline, ratio.jobs) == ("speedup", BASELINE, results.jobs[0]):
-            gains.setdefault(ratio.algorithm, []).append(ratio)
-    found = [_gain(algorithm, of_algorithm) for algorithm, of_algorithm in gains.items()]
-    return [finding for finding in (*found, _stability(results, None)) if finding]
+def _caveat(*rows: SummaryRow) -> str:
+    return f" Flagged: {', '.join(flags)}." if (flags := flags_of(rows)) else ""
 
 
-def _where(entry: Entry) -> str:
-    return f"{entry.algorithm} at k = {entry.k} with {counted(entry.jobs, 'job')}"
-
-
-def _caveat(*entries: Entry) -> str:
-    flags = sorted({flag for entry in entries for flag in entry.flags})
-    return f" Flagged: {', '.join(flags)}." if flags else ""
-
-
-def _worst_slowdown(results: Results, dataset: str) -> Finding | None:
-    together = [pair for pair in results.known("slowdown", dataset) if pair[0].jobs > 1]
+def _worst_slowdown(results: Results) -> Finding | None:
+    together = [pair for pair in results.known(SLOWDOWN.name) if pair[0].case.jobs > 1]
     own_cores = [pair for pair in together if HATCHED not in pair[0].flags]
     if not together:
         return None
@@ -61,97 +50,83 @@ def _worst_slowdown(results: Results, dataset: str) -> Finding | None:
     if worst.interval is None:
         sureness = "One repeat gives no interval, so this may be noise."
     elif differs_from_one(worst):
-        sureness = f"Its 95 % interval is {spell_interval(worst)}."
+        sureness = f"Its 95 % interval is {spell_interval(SLOWDOWN, worst.interval)}."
     else:
-        sureness = f"Its 95 % interval, {spell_interval(worst)}, includes 1, so this may be noise."
+        interval = spell_interval(SLOWDOWN, worst.interval)
+        sureness = f"Its 95 % interval, {interval}, includes 1, so this may be noise."
     left_out = " Oversubscribed cells are left out." if 0 < len(own_cores) < len(together) else ""
-    text = f"The largest of {counted(len(own_cores or together), 'cell')}: {_where(worst)}. {sureness}"
-    return Finding("Worst slowdown", spell("slowdown", ratio), text + _caveat(worst) + left_out)
+    text = f"The largest of {counted(len(own_cores or together), 'cell')}: {name_case(results, worst.case)}."
+    return Finding("Worst slowdown", spell(SLOWDOWN, ratio), f"{text} {sureness}{_caveat(worst)}{left_out}")
 
 
-def _take_off(series: list[tuple[Entry, float]]) -> Entry | None:
+def _take_off(series: list[_Known]) -> SummaryRow | None:
     """The fewest jobs from which the rate stays well above that of the first job count, beyond noise."""
     (first, start), onset = series[0], None
-    for entry, value in reversed(series[1:]):
-        overlap = first.interval and entry.interval and entry.interval[0] <= first.interval[1]
+    for row, value in reversed(series[1:]):
+        overlap = first.interval and row.interval and row.interval[0] <= first.interval[1]
         if value < start + TAKE_OFF_POINTS or overlap:
             break
-        onset = entry
+        onset = row
     return onset
 
 
-def _llc_take_off(results: Results, dataset: str) -> Finding | None:
-    by_cell: dict[tuple[str, int], list[tuple[Entry, float]]] = {}
-    for entry, value in results.known("llc_miss_pct", dataset):
-        if HATCHED not in entry.flags and "few-counts" not in entry.flags:
-            by_cell.setdefault((entry.algorithm, entry.k), []).append((entry, value))
-    compared = [series for series in by_cell.values() if len(series) > 1]
+def _llc_take_off(results: Results) -> Finding | None:
+    by_series: dict[Series, list[_Known]] = {}
+    for row, value in results.known(_LLC_MISSES):
+        if HATCHED not in row.flags and "few-counts" not in row.flags:
+            by_series.setdefault(row.case.series, []).append((row, value))
+    compared = [series for series in by_series.values() if len(series) > 1]
     if not compared:
         return None
 
-    onsets, told = [], []
-    for algorithm in results.algorithms:
-        rising = [onset for s in compared if s[0][0].algorithm == algorithm and (onset := _take_off(s))]
-        if rising:
-            onset = min(rising, key=lambda entry: (entry.jobs, -entry.k))
-            onsets.append(onset.jobs)
-            told.append(f"{algorithm}: {onset.jobs} jobs, at k = {onset.k}")
-    source = results.sources("llc_miss_pct", dataset)
+    rising = [onset.case for series in compared if (onset := _take_off(series))]
+    topic, source = "LLC misses take off", results.sources(_LLC_MISSES)
     rule = f"{TAKE_OFF_POINTS:g} points above its rate with the fewest jobs"
-    if not onsets:
-        most = max(series[-1][0].jobs for series in compared)
-        return Finding("LLC misses take off", "nowhere", f"Up to {most} jobs, no cell stays {rule}.", source)
-    text = "\n".join([f"Where a cell first stays {rule}:", *told])
-    return Finding("LLC misses take off", f"at {min(onsets)} jobs", text, source)
+    if not rising:
+        most = max(series[-1][0].case.jobs for series in compared)
+        return Finding(topic, "nowhere", f"Up to {most} jobs, no cell stays {rule}.", source)
+    told = [f"Where a cell first stays {rule}:"]
+    for workload in dict.fromkeys(case.workload for case in rising):
+        own = (case for case in rising if case.workload == workload)
+        first = max(own, key=lambda case: (-case.jobs, results.rank(case)))
+        phrases = [f"{one_line(workload)}: {first.jobs} jobs", at_values(results.manifest, first.values)]
+        told.append(", ".join(filter(None, phrases)))
+    return Finding(topic, f"at {min(case.jobs for case in rising)} jobs", "\n".join(told), source)
 
 
-def _fastest(results: Results, dataset: str) -> Finding | None:
-    timed = list(results.known("seconds", dataset))
-    if not timed:
+def _fastest(results: Results) -> Finding | None:
+    contests: dict[tuple[Params, int], list[_Known]] = {}
+    for row, value in results.known(SECONDS.name):
+        contests.setdefault((row.case.params, row.case.jobs), []).append((row, value))
+    contested = [rivals for rivals in contests.values() if len(rivals) > 1]
+    if not contested:
         return None
-    k, jobs = max(((entry.k, entry.jobs) for entry, _ in timed), key=lambda at: (at[0], -at[1]))
-    rivals = sorted((pair for pair in timed if (pair[0].k, pair[0].jobs) == (k, jobs)), key=lambda p: p[1])
-    if len(rivals) < 2:
-        return None
+    rivals = sorted(max(contested, key=lambda one: results.rank(one[0][0].case)), key=lambda pair: pair[1])
     (best, least), (second, _) = rivals[:2]
-    others = ", ".join(f"{entry.algorithm} {spell('seconds', value)}" for entry, value in rivals[1:])
+    others = ", ".join(f"{one_line(row.case.workload)} {spell(SECONDS, value)}" for row, value in rivals[1:])
     clear = best.interval and second.interval and best.interval[1] < second.interval[0]
     doubt = "" if clear else " The intervals do not set the first two apart."
-    text = f"{best.algorithm}, at k = {k} with {counted(jobs, 'job')}. Then {others}.{doubt}"
-    return Finding("Fastest", spell("seconds", least), text + _caveat(best, second))
+    where = f"{at_values(results.manifest, best.case.values)} with {counted(best.case.jobs, 'job')}".lstrip()
+    text = f"{one_line(best.case.workload)}, {where}. Then {others}.{doubt}"
+    return Finding("Fastest", spell(SECONDS, least), text + _caveat(best, second))
 
 
-def _stability(results: Results, dataset: str | None) -> Finding | None:
-    timed = [entry for entry, _ in results.known("seconds", dataset)]
-    judged = [entry for entry in timed if entry.interval]
+def stability(results: Results, metrics: Sequence[str] = HEADLINE_METRICS) -> Finding | None:
+    """How many cells are unstable, counted as in the notes on those metrics. None if nothing was timed."""
+    timed = [row for row, _ in results.known(SECONDS.name)]
+    judged = [row for row in timed if row.interval]
     if not timed:
         return None
     if not judged:
         return Finding("Unstable cells", "unknown", "One repeat cannot show whether a time is stable.")
 
-    unstable = [entry for entry in judged if "unstable" in entry.flags]
-    unstable.sort(key=lambda entry: (entry.ci_low or 0) / (entry.ci_high or 1))
-    named = [_where(e) if dataset else f"{e.algorithm} on {e.dataset} at k = {e.k}" for e in unstable]
+    flagged = flagged_cases(results, metrics)
+    unstable = [row for row in judged if row.case in flagged.get("unstable", ())]
+    unstable.sort(key=lambda row: (row.ci_low or 0) / (row.ci_high or 1))
     text = "The repeats agree in every cell that has more than one."
     if unstable:
-        text = f"Widest intervals: {'; '.join(named[:_MOST_NAMED])}. More --repeats narrow them."
-    if disturbed := sum("disturbed" in entry.flags for entry in timed):
+        named = "; ".join(name_case(results, row.case) for row in unstable[:_MOST_NAMED])
+        text = f"Widest intervals: {named}. More --repeats narrow them."
+    if disturbed := len(flagged.get("disturbed", ())):
         text += f" Disturbed: {counted(disturbed, 'cell')}; perfkit doctor lists the sources of noise."
     return Finding("Unstable cells", f"{len(unstable)} of {len(judged)}", text)
-
-
-def _gain(algorithm: str, gains: list[Ratio]) -> Finding:
-    k = max(gain.k for gain in gains)
-    ranked = sorted((gain for gain in gains if gain.k == k), key=lambda gain: gain.value)
-    worst, best = ranked[0], ranked[-1]
-    interval = (
-        ""
-        if best.ci_low is None or best.ci_high is None
-        else f" (95 % interval {figures(best.ci_low)} to {figures(best.ci_high)})"
-    )
-    text = f"Over {BASELINE}, at k = {k} on {best.dataset}{interval}."
-    if best.flags:
-        text += f" Flagged: {', '.join(best.flags.split())}."
-    if worst is not best:
-        text += f" The least of {len(ranked)} data sets is {figures(worst.value)}{TIMES}, on {worst.dataset}."
-    return Finding(f"Best speed-up of {algorithm}", f"{figures(best.value)}{TIMES}", text)

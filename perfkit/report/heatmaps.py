@@ -1,75 +1,100 @@
-"""The sheets of a sweep: the paper's four rows, the slowdown against one job, or any other metrics."""
+"""The grids of a sweep: the headline metrics, the slowdown against one job, or any other metrics."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from perfkit.metrics import COMPOUND_METRICS, HEADLINE_METRICS, SECONDS, SLOWDOWN
 from perfkit.report import captions
-from perfkit.report.folder import Results
-from perfkit.report.looks import PAPER_METRICS, look_of
-from perfkit.report.sheet import Band, Entry, Line, Sheet, make_band
+from perfkit.report.grid import Grid, make_grid
+from perfkit.report.layout import Layout, arrange
+from perfkit.report.notes import source_notes
+from perfkit.report.results import Results
+from perfkit.report.scale import style_of
+from perfkit.results.derived import MEASURED
+
+SLOWDOWN_TITLE = "Slowdown against one job"
+MOST_FIGURES = 12
+"""Of one kind, unless there are more inputs than that: every input gets a figure."""
 
 
-def _band(metric: str, entries: dict[tuple[str, Line, int], Entry]) -> Band:
-    return make_band(look_of(metric, list(entries.values())), entries)
+@dataclass(frozen=True)
+class Part:
+    """The cases of one figure."""
+
+    results: Results
+    """Of its whole input, so that all the input's figures share their colour scales."""
+    layout: Layout
+    number: int = 1
+    """Its place among the folder's figures, from 1."""
+    caption: str = ""
+    """Tells that the input has other figures too."""
+    warning: str = ""
+    """Tells that some of those were not drawn."""
+
+    @property
+    def subject(self) -> str:
+        """The input and the parameter values that all its cases share."""
+        return captions.subject_line(self.results.manifest, self.layout.fixed)
 
 
-def _jobs_band(results: Results, dataset: str, metric: str) -> Band:
-    return _band(
-        metric,
-        {
-            (algorithm, jobs, k): results.at(dataset, algorithm, k, jobs, metric)
-            for algorithm in results.algorithms
-            for jobs in results.jobs
-            for k in results.ks
-        },
-    )
-
-
-def _sheet(results: Results, dataset: str, title: str, bands: list[Band], caption: list[str]) -> Sheet:
-    data = captions.data_line(results.manifest, dataset)
-    return Sheet(
-        f"{title}: {data}" if data else title,
-        results.algorithms,
-        results.ks,
-        bands,
-        [*caption, captions.machine_line(results.manifest)],
-        captions.stand_in_warnings(results.manifest, [dataset]),
-    )
-
-
-def metrics_sheet(results: Results, dataset: str, metrics: Sequence[str] = PAPER_METRICS) -> Sheet:
-    bands = [_jobs_band(results, dataset, metric) for metric in metrics]
-    scales = "Each row has one colour scale" + (", logarithmic for time." if "seconds" in metrics else ".")
-    caption = [f"{captions.method_line(results.manifest)} {scales}", *captions.source_lines(bands)]
-    return _sheet(results, dataset, "Concurrent jobs", bands, caption)
-
-
-def slowdown_sheet(results: Results, dataset: str) -> Sheet:
-    caption = (
-        "Measured time with that many jobs, over the time with one job and the same seeds. "
-        f"{captions.method_line(results.manifest)} "
-        f"A cell is coloured only if its {captions.unbroken('95 %')} interval over repeats leaves out 1."
-    )
-    bands = [_jobs_band(results, dataset, "slowdown")]
-    return _sheet(results, dataset, "Slowdown against one job", bands, [caption])
-
-
-def datasets_sheet(results: Results, metrics: Sequence[str]) -> Sheet:
-    """The speed-up study's cells, with data sets down in place of job counts."""
-    bands = [
-        _band(
-            metric,
-            {
-                (algorithm, dataset, k): results.at(dataset, algorithm, k, results.jobs[0], metric)
-                for algorithm in results.algorithms
-                for dataset in results.datasets
-                for k in results.ks
-            },
+def parts_of(results: Results) -> list[Part]:
+    """The figures to draw. If there would be too many, each input keeps its first few, which say so."""
+    inputs = results.by_input()
+    arranged = [arrange(one) for one in inputs]
+    most = MOST_FIGURES if sum(map(len, arranged)) <= MOST_FIGURES else max(MOST_FIGURES // len(inputs), 1)
+    parts: list[Part] = []
+    for own, layouts in zip(inputs, arranged, strict=True):
+        warning = (
+            f"Only {most} of the {len(layouts):,} parts are drawn. summary.csv has every cell, and "
+            "perfkit.report.draw_heatmaps draws the values that it is given."
         )
-        for metric in metrics
+        for place, layout in enumerate(layouts[:most], 1):
+            caption = f"Part {place} of {len(layouts):,}, which share their colour scales."
+            part = Part(own, layout, len(parts) + 1, caption if len(layouts) > 1 else "")
+            parts.append(replace(part, warning=warning) if len(layouts) > most else part)
+    return parts
+
+
+def further_metrics(results: Results) -> list[str]:
+    """Those with values besides the headline ones. Raw counts that go into a formula need no row."""
+    ingredients = {column for metric in COMPOUND_METRICS for column in metric.columns}
+    reported = {column for workload in results.manifest.workloads for column in workload.counts}
+    left_out = {*HEADLINE_METRICS, SLOWDOWN.name, *ingredients, *reported}
+    return [name for name in results.run.metrics if name not in left_out and results.sources(name)]
+
+
+def _grid(part: Part, title: str, metrics: Sequence[str]) -> Grid:
+    results, manifest = part.results, part.results.manifest
+    styles = [style_of(results.metric(name), results.rows_of(name)) for name in metrics]
+    title = captions.titled(title, part.subject)
+    grid = make_grid(title, part.layout, styles, results.at, manifest.input_parameters)
+    warnings = captions.figure_warnings(results.run, captions.inputs_of(manifest, results.cases))
+    return replace(grid, warnings=[*warnings, part.warning] if part.warning else warnings)
+
+
+def _captioned(grid: Grid, part: Part, opening: Sequence[str], sources: Sequence[str] = ()) -> Grid:
+    first = " ".join(filter(None, [part.caption, *opening]))
+    return replace(grid, caption=[first, *sources, captions.machine_line(part.results.manifest)])
+
+
+def metrics_grid(part: Part, title: str, metrics: Sequence[str] = HEADLINE_METRICS) -> Grid:
+    """A row for each metric, with any assumptions and caveats in the caption."""
+    grid = _grid(part, title, metrics)
+    has_time = any(row.style.metric == SECONDS.name for row in grid.rows)
+    scales = "Each row has one colour scale" + (", logarithmic for time." if has_time else ".")
+    notes = source_notes({f"({row.letter})": row.summaries for row in grid.rows})
+    notes.pop(MEASURED, None)  # The word above each panel says as much.
+    sources = [f"{' '.join(rows)} {captions.sentence(n[0].upper() + n[1:])}" for n, rows in notes.items()]
+    return _captioned(
+        grid, part, [captions.method_line(part.results.run, part.layout.cases), scales], sources
+    )
+
+
+def slowdown_grid(part: Part) -> Grid:
+    """Each case's time over its time with one job."""
+    opening = [
+        "Measured time with that many jobs, over the time with one job and the same seeds.",
+        captions.method_line(part.results.run, part.layout.cases),
+        f"A cell is coloured only if its {captions.unbroken('95 %')} interval over repeats leaves out 1.",
     ]
-    caption = [
-        captions.method_line(results.manifest),
-        *captions.source_lines(bands),
-        captions.machine_line(results.manifest),
-    ]
-    return Sheet("Every cell", results.algorithms, results.ks, bands, caption)
+    return _captioned(_grid(part, SLOWDOWN_TITLE, [SLOWDOWN.name]), part, opening)

@@ -3,56 +3,64 @@
 from typing import Any
 
 from perfkit._wording import counted
-from perfkit.report.folder import Results
-from perfkit.report.looks import name_of, spell, spell_interval
+from perfkit.metrics import Metric
+from perfkit.report.captions import assignments, one_line, ordinary_values
 from perfkit.report.marks import mark_of
-from perfkit.report.sheet import MEASURED, Entry
-from perfkit.results import Cell
+from perfkit.report.notes import worded
+from perfkit.report.numbers import spell, spell_interval
+from perfkit.report.results import Results
+from perfkit.results import Case, SummaryRow
+from perfkit.results.derived import MEASURED
 
 
 class Hovers:
-    """Collects a tip for each tile. What tiles share, a cell's counts or a long note, is stored once."""
+    """Collects a tip for each cell. What cells share, a case's counts or a long note, is stored once."""
 
     def __init__(self, results: Results) -> None:
-        self._known: dict[Cell, list[list[str]]] = {}
-        for entry in results.entries.values():
-            if entry.value is not None:
-                label = "" if entry.source == MEASURED else entry.source
-                row = [name_of(entry.metric), spell(entry.metric, entry.value), label]
-                self._known.setdefault(entry.cell, []).append(row)
-        self._cells: dict[Cell, int] = {}
+        self._results = results
+        self._cases: dict[Case, int] = {}
         self._notes: dict[str, int] = {}
         self._tips: list[dict[str, Any]] = []
 
-    def add(self, entry: Entry) -> int:
-        """The number by which the page's script finds this entry's tip."""
-        flags = [f"{flag}: {mark_of(flag).meaning}" for flag in entry.flags]
+    def add(self, row: SummaryRow) -> int:
+        """The number by which the page's script finds the tip of this row's cell."""
+        metric = self._results.metric(row.metric)
+        notes = [f"{flag}: {mark_of(flag).meaning}" for flag in row.flags]
+        if row.note:
+            notes.append(worded(row.note))
         self._tips.append(
             {
-                "metric": name_of(entry.metric),
-                "value": "no value" if entry.value is None else spell(entry.metric, entry.value),
-                "basis": _basis(entry),
-                "notes": [self._notes.setdefault(n, len(self._notes)) for n in (*flags, entry.note) if n],
-                "cell": self._cells.setdefault(entry.cell, len(self._cells)),
+                "metric": metric.label,
+                "value": "no value" if row.value is None else spell(metric, row.value),
+                "basis": _basis(metric, row),
+                "notes": [self._notes.setdefault(note, len(self._notes)) for note in notes],
+                "case": self._cases.setdefault(row.case, len(self._cases)),
             }
         )
         return len(self._tips) - 1
 
     def to_json(self) -> dict[str, Any]:
-        cells = [
-            {
-                "title": f"{cell.algorithm}, k = {cell.k}, {counted(cell.jobs, 'job')}",
-                "rows": self._known.get(cell, []),
-            }
-            for cell in self._cells
-        ]
-        return {"tips": self._tips, "cells": cells, "notes": list(self._notes)}
+        """All that was added, for the page's script."""
+        known: dict[Case, list[list[str]]] = {case: [] for case in self._cases}
+        for row in self._results.rows:
+            if row.value is not None and row.case in known:
+                metric, source = (
+                    self._results.metric(row.metric),
+                    "" if row.source == MEASURED else row.source,
+                )
+                known[row.case].append([metric.label, spell(metric, row.value), source])
+        cases = [{"title": self._title(case), "rows": rows} for case, rows in known.items()]
+        return {"tips": self._tips, "cases": cases, "notes": list(self._notes)}
+
+    def _title(self, case: Case) -> str:
+        values = assignments(ordinary_values(self._results.manifest, case.values))
+        return ", ".join(filter(None, [one_line(case.workload), values, counted(case.jobs, "job")]))
 
 
-def _basis(entry: Entry) -> str:
-    if entry.value is None:
+def _basis(metric: Metric, row: SummaryRow) -> str:
+    if row.value is None:
         return ""
-    source = entry.source if entry.source == MEASURED else f"{entry.source}, not measured"
-    repeats = f", {counted(entry.repeats, 'repeat')}" if entry.repeats else ""
-    interval = f"95 % interval {spell_interval(entry)}" if entry.interval else "No interval"
+    source = row.source if row.source == MEASURED else f"{row.source}, not measured"
+    repeats = f", {counted(row.repeats, 'repeat')}" if row.repeats else ""
+    interval = f"95 % interval {spell_interval(metric, row.interval)}" if row.interval else "No interval"
     return f"{interval}\n{source.capitalize()}{repeats}"

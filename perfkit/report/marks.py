@@ -7,6 +7,8 @@ HATCHED = "oversubscribed"
 
 @dataclass(frozen=True)
 class Mark:
+    """How one flag is shown and explained."""
+
     initial: str
     """Stands for the flag in the terminal."""
     meaning: str
@@ -27,9 +29,9 @@ class Mark:
 _MARKS = {
     HATCHED: Mark("o", "jobs shared CPUs", "use a machine with a core for each job", (0, 0)),
     "unstable": Mark("u", "repeats disagree", "raise --repeats", (1, 0)),
-    "disturbed": Mark("d", "jobs were interrupted", "`perfkit doctor` lists the sources of noise", (0, 0)),
+    "disturbed": Mark("d", "jobs were interrupted", "see `perfkit doctor`", (0, 0)),
     "multiplexed": Mark("m", "counts scaled from part of the run", "stop other users of the PMU", (0, 1)),
-    "few-counts": Mark("f", "too few events to trust", "use a larger k or more data", (1, 1)),
+    "few-counts": Mark("f", "too few events to trust", "give each run more work", (1, 1)),
     "incomplete": Mark("i", "repeats are missing", "run the sweep's command again", (0.5, 1)),
     "mixed-cpus": Mark("c", "more than one kind of CPU", "choose one kind with --cpus", (0.5, 0)),
 }
@@ -37,4 +39,5 @@ _UNKNOWN = Mark("?", "a flag that this version does not know", "upgrade perfkit"
 
 
 def mark_of(flag: str) -> Mark:
+    """The mark of a flag, even of one that a later version wrote."""
     return _MARKS.get(flag, _UNKNOWN)

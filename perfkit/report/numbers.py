@@ -1,38 +1,57 @@
-"""Numbers as people read them: three significant figures, and a unit that suits their size."""
+"""Numbers as people read them: three significant digits, and a unit that suits their size."""
 
 import math
 from collections.abc import Sequence
 
+from perfkit.metrics import Metric, Unit
+
+TIMES = "\N{MULTIPLICATION SIGN}"
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
-def figures(value: float, significant: int = 3) -> str:
-    """Round to significant figures, keeping every whole digit and never using an exponent."""
+
+def significant_digits(value: float, digits: int = 3) -> str:
+    """Round to significant digits, keeping every whole digit and never using an exponent."""
     if value == 0 or not math.isfinite(value):
         return f"{value:g}"
-    exponent = int(f"{value:.{significant - 1}e}".partition("e")[2])
-    return f"{value:.{max(0, significant - 1 - exponent)}f}"
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return f"{value:.{max(0, digits - 1 - exponent)}f}"
 
 
 def short(value: float) -> str:
-    """A value for a heatmap cell: one figure fewer below 1, so that cells stay narrow."""
-    return figures(value, 3 if abs(value) >= 0.9995 else 2)
+    """A value for a heatmap cell: one digit fewer below 1, so that cells stay narrow."""
+    return significant_digits(value, 3 if abs(value) >= 0.9995 else 2)
 
 
 def rate(value: float) -> str:
-    """A percentage or an IPC for a cell. What is small but not zero is never shown as zero."""
+    """A percentage or a rate for a cell. What is small but not zero is never shown as zero."""
     if 0 < value < 0.005:
         return "<.01"
-    return f"{value:.2f}" if 0 < value < 1 else figures(value)
+    return f"{value:.2f}" if 0 < value < 1 else significant_digits(value)
 
 
 def compact(count: float) -> str:
-    """A count in at most five characters, such as 12.5k or 340M."""
+    """A count in at most five characters, such as 12.5M or 340G."""
     for suffix in ("", "k", "M", "G", "T"):
         if count < 999.5:
             return f"{count:.3g}{suffix}"
         count /= 1000
     return f"{count:.0f}P"
+
+
+def tick(value: float) -> str:
+    """A round number on an axis. A very large or small one is written with a power of ten."""
+    if value == 0 or 0.0009995 <= abs(value) < 99_999.5:
+        return f"{value:g}"
+    mantissa, _, exponent = f"{value:.3e}".partition("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if float(mantissa) == 1 else f"{float(mantissa):g}\N{MIDDLE DOT}{power}"
+
+
+def factor_tick(ratio: float) -> str:
+    """A round ratio on an axis."""
+    return tick(ratio) + TIMES
 
 
 def change(ratio: float) -> str:
@@ -48,16 +67,37 @@ def time_unit(seconds: Sequence[float]) -> str:
 
 
 def duration(seconds: float) -> str:
+    """A time with the largest unit in which it is at least 1."""
     unit = next((unit for unit, size in TIME_UNITS.items() if seconds >= 0.9995 * size), "ns")
-    return f"{figures(seconds / TIME_UNITS[unit])} {unit}"
+    return f"{significant_digits(seconds / TIME_UNITS[unit])} {unit}"
 
 
 def memory(size: float) -> str:
+    """A number of bytes with a binary unit."""
     for unit in ("B", "KiB", "MiB", "GiB"):
         if size < 1024:
             return f"{round(size, 2 if size < 10 else 1):g} {unit}"
         size /= 1024
     return f"{size:.3g} TiB"
+
+
+def spell(metric: Metric, value: float) -> str:
+    """A metric's value with its unit, where there is room for it."""
+    match metric.unit:
+        case Unit.SECONDS:
+            return duration(value)
+        case Unit.FACTOR:
+            return f"{rate(value)}{TIMES}"
+        case Unit.COUNT:
+            return f"{value:,.0f}" if value >= 100 or value == int(value) else significant_digits(value)
+        case Unit.PERCENT:
+            return f"{significant_digits(value)} %"
+    return significant_digits(value)
+
+
+def spell_interval(metric: Metric, interval: tuple[float, float]) -> str:
+    """Both ends of an interval, each with its unit."""
+    return " to ".join(spell(metric, end) for end in interval)
 
 
 def span(values: Sequence[int]) -> str:

@@ -1,9 +1,12 @@
-"""report.html: one page that needs no other file and no network."""
+"""report.html, which needs no other file and no network, and the fragment that a notebook shows."""
 
 import base64
 import csv
+import html
+import io
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import jinja2
@@ -11,41 +14,47 @@ from PIL import Image
 
 from perfkit._wording import counted
 from perfkit.report import captions, style
-from perfkit.report.closing import Table, lacking
-from perfkit.report.findings import Finding, findings_of, speedup_findings
-from perfkit.report.folder import Results
-from perfkit.report.heatmaps import datasets_sheet, metrics_sheet, slowdown_sheet
+from perfkit.report.findings import Finding
+from perfkit.report.grid import Grid
 from perfkit.report.hover import Hovers
 from perfkit.report.marks import mark_of
+from perfkit.report.notes import full_notes
 from perfkit.report.numbers import memory, span
-from perfkit.report.sheet import Sheet
-from perfkit.results import Manifest
+from perfkit.report.results import Results
+from perfkit.report.terminal import Table
+from perfkit.results import Manifest, Value
+from perfkit.results.case import is_number
 
-_FURTHER_METRICS = ("l1_mpki", "llc_mpki", "ghz")
-_STUDY_METRICS = ("seconds", "distances", "points_updated", "points_sampled")
-# Their ratios have a row already, and each cell's tip gives them raw.
-_SHOWN_AS_RATIOS = ("cycles", "instructions", "l1_loads", "l1_misses", "llc_loads", "llc_misses")
+_PAGE_DPI = 130  # Pixels an inch at which 7-point type is easy to read.
+_MOST_VALUES_LISTED = 4
 
 
 @dataclass(frozen=True)
 class Section:
-    """What the page shows of one data set, or of a whole speed-up study."""
+    """One stretch of the page, such as all that it shows of one input."""
 
     name: str
     findings: list[Finding]
-    sheets: dict[str, Sheet]
+    grids: list[tuple[str, Grid]]
+    """Each with its heading."""
+    files: list[Path] = field(default_factory=list)
+    """Files written for the folder: the page embeds the PNGs, and shows the CSVs as tables."""
+    warning: str = ""
 
 
 @dataclass(frozen=True)
-class _Embedded:
+class _EmbeddedImage:
     title: str
     width: int
     png: str
 
 
-def render_page(results: Results, attached: Sequence[Path] = ()) -> str:
-    """`attached` are files drawn for the folder: the page embeds the PNGs, and shows the CSVs as tables."""
-    manifest = results.manifest
+def _with_code(text: str) -> str:
+    """The text as safe HTML, in which what stood between backticks is set as code."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text))
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("perfkit.report"),
         autoescape=True,
@@ -53,57 +62,68 @@ def render_page(results: Results, attached: Sequence[Path] = ()) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"mark_of": mark_of, "hovers": Hovers(results)}
-    return environment.get_template("page.html.j2").render(
-        study="Speed-up study" if results.is_speedup else "Concurrent jobs",
-        title=", ".join(one["name"] for one in manifest["datasets"]) or "Commands",
+    environment.filters["with_code"] = _with_code
+    return environment.get_template(name)
+
+
+def render_page(results: Results, study: str, sections: Sequence[Section], metrics: Sequence[str]) -> str:
+    """`study` stands above the title, and the notes are those of `metrics`."""
+    manifest = results.manifest
+    return _template("page.html.j2").render(
+        study=study,
+        title=_title(results),
         outline=_outline(results),
-        warnings=captions.stand_in_warnings(manifest, results.datasets),
-        sections=_sections(results),
-        pictures=[_picture(path) for path in attached if path.suffix == ".png"],
-        tables=[_table(path) for path in attached if path.suffix == ".csv"],
-        notes=lacking(results),
+        warnings=captions.stand_in_warnings(manifest.inputs),
+        sections=sections,
+        image_of=lambda path: _image(path.read_bytes(), _PAGE_DPI),
+        table_of=_table,
+        mark_of=mark_of,
+        hovers=Hovers(results),
+        notes=full_notes(results, metrics),
+        commands=results.run.commands,
+        workloads={one.name: one.spec for one in manifest.workloads if one.name != one.spec},
         machine=_machine(manifest),
         run=_run(results),
-        command=manifest.get("command"),
     )
 
 
-def _sections(results: Results) -> list[Section]:
-    if results.is_speedup:
-        metrics = [metric for metric in _STUDY_METRICS if metric == "seconds" or results.sources(metric)]
-        return [Section("", speedup_findings(results), {"Every cell": datasets_sheet(results, metrics)})]
+def render_fragment(tables: Sequence[Table], png: bytes, notes: Sequence[str]) -> str:
+    """HTML to put inside another page, whose styles it leaves alone."""
+    return _template("fragment.html.j2").render(
+        tables=tables, image=_image(png, style.SCREEN_DPI), notes=notes
+    )
 
-    events = [name for name in results.manifest["counters"]["encodings"] if name not in _SHOWN_AS_RATIOS]
-    sections = []
-    for dataset in results.datasets:
-        sheets = {
-            "Heatmaps": metrics_sheet(results, dataset),
-            "Slowdown against one job": slowdown_sheet(results, dataset),
-        }
-        if further := [name for name in (*_FURTHER_METRICS, *events) if results.sources(name, dataset)]:
-            sheets["Further metrics"] = metrics_sheet(results, dataset, further)
-        sections.append(
-            Section(dataset if len(results.datasets) > 1 else "", findings_of(results, dataset), sheets)
-        )
-    return sections
+
+def _title(results: Results) -> str:
+    if results.manifest.inputs:
+        return ", ".join(one.name for one in results.manifest.inputs)
+    if len(results.workloads) > _MOST_VALUES_LISTED:
+        return counted(len(results.workloads), "workload")
+    return ", ".join(captions.shortened(name, 40) for name in results.workloads)
+
+
+def _range(name: str, values: Sequence[Value]) -> str:
+    if all(map(is_number, values)) and len(values) > 2:
+        return f"{name} = {values[0]} to {values[-1]}"
+    if len(values) > _MOST_VALUES_LISTED:
+        return f"{len(values):,} values of {name}"
+    return f"{name} = {', '.join(captions.shortened(captions.one_line(value)) for value in values)}"
 
 
 def _outline(results: Results) -> list[str]:
-    ks = results.ks
+    inputs = results.manifest.input_parameters
     return [
-        f"k = {ks[0]} to {ks[-1]}" if len(ks) > 2 else f"k = {span(ks)}",
+        *(_range(name, values) for name, values in results.parameters.items() if name not in inputs),
         "1 job" if results.jobs == [1] else f"{span(results.jobs)} jobs",
-        counted(results.manifest["plan"]["repeats"], "repeat"),
-        results.manifest["machine"].get("cpu_model") or "machine not recorded",
+        captions.repeats_of(results.run, results.cases),
+        results.manifest.machine.get("cpu_model") or "machine not recorded",
     ]
 
 
-def _picture(path: Path) -> _Embedded:
-    with Image.open(path) as image:
-        title, width = image.info.get("Title") or path.stem, image.width
-    on_screen = round(width / style.PNG_DPI * 130)  # Pixels an inch at which 7-point type is easy to read.
-    return _Embedded(title, on_screen, base64.b64encode(path.read_bytes()).decode())
+def _image(png: bytes, dpi: int) -> _EmbeddedImage:
+    with Image.open(io.BytesIO(png)) as image:
+        title, width = image.info.get("Title", ""), image.width
+    return _EmbeddedImage(title, round(width / style.PNG_DPI * dpi), base64.b64encode(png).decode())
 
 
 def _table(path: Path) -> Table:
@@ -123,7 +143,7 @@ def _known(facts: dict[str, object]) -> dict[str, str]:
 
 
 def _machine(manifest: Manifest) -> dict[str, str]:
-    machine = manifest["machine"]
+    machine = manifest.machine
     return _known(
         {
             "Processor": machine.get("cpu_model"),
@@ -143,20 +163,18 @@ def _machine(manifest: Manifest) -> dict[str, str]:
 
 def _run(results: Results) -> dict[str, str]:
     manifest = results.manifest
-    hosts = {(writer.get("machine") or {}).get("hostname") for writer in (manifest, *results.run.writers)}
-    data = [f"{captions.data_line(manifest, one['name'])}\n{one['checksum']}" for one in manifest["datasets"]]
-    encodings = [f"{name}: {encoding}" for name, encoding in manifest["counters"]["encodings"].items()]
+    machines = [manifest.machine, *(writer.manifest.machine for writer in results.run.writers)]
+    encodings = [f"{name}: {encoding}" for name, encoding in manifest.counters.encodings.items()]
     return _known(
         {
-            "Started": manifest.get("created"),
-            "Hosts": ", ".join(sorted(filter(None, hosts))),
-            "perfkit": manifest.get("perfkit_version"),
-            "Compiler": manifest.get("compiler"),
-            "Instruction set": manifest.get("instruction_set"),
-            "Placement": manifest["plan"].get("placement"),
-            "Seed": manifest["plan"].get("seed"),
+            "Started": manifest.created,
+            "Hosts": ", ".join(sorted(filter(None, {machine.get("hostname") for machine in machines}))),
+            "perfkit": manifest.perfkit_version,
+            **{fact[:1].upper() + fact[1:]: value for fact, value in captions.build_facts(manifest).items()},
+            "Placement": manifest.settings.placement,
+            "Seed": manifest.settings.seed,
             "Samples": f"{len(results.run.samples):,}",
-            "Data": "\n".join(data),
+            "Data": "\n".join(f"{captions.input_line(one)}\n{one.checksum}" for one in manifest.inputs),
             "Events": "\n".join(encodings),
         }
     )

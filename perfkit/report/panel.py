@@ -1,18 +1,20 @@
-"""Draw the parts of a band: a seaborn heatmap with its values and marks, a colour bar, a row's intervals."""
+"""Draw what a metric's row holds: a heatmap with its values and marks, a colour bar, a line's intervals."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import seaborn as sns
 from matplotlib.ticker import LogLocator
 
-from perfkit.report.canvas import NUMERAL_SIZE, Canvas
+from perfkit.report.canvas import Box, Canvas
+from perfkit.report.grid import Cell, Panel
 from perfkit.report.marks import HATCHED, mark_of
-from perfkit.report.scale import Scale
-from perfkit.report.sheet import MEASURED, Look, Panel, Tile
+from perfkit.report.numbers import factor_tick
+from perfkit.report.scale import MetricStyle, Scale
 from perfkit.report.style import BLANK, INK, MUTED, RULE
+from perfkit.report.text import NUMERAL_SIZE
+from perfkit.results.derived import MEASURED
 
 # Inches.
 _MARK_SIZE = 0.036
@@ -20,15 +22,9 @@ _HATCH_PITCH = 0.045
 _TICK_PITCH = 0.115
 
 
-class Box(NamedTuple):
-    x: float
-    y: float
-    width: float
-    height: float
-
-
 def draw_heatmap(canvas: Canvas, box: Box, panel: Panel, scale: Scale) -> None:
-    shades = np.array([[tile.shade for tile in row] for row in panel.rows], dtype=float)
+    """A panel's coloured cells, each with its value and the marks of its flags."""
+    shades = np.array([[cell.shade for cell in line] for line in panel.lines], dtype=float)
     axes = canvas.axes(*box)
     sns.heatmap(
         shades,
@@ -46,17 +42,18 @@ def draw_heatmap(canvas: Canvas, box: Box, panel: Panel, scale: Scale) -> None:
     axes.set_axis_off()
 
     width, height = box.width / shades.shape[1], box.height / shades.shape[0]
-    for down, row in enumerate(panel.rows):
-        for across, tile in enumerate(row):
-            cell = Box(box.x + across * width, box.y + down * height, width, height)
-            middle = (cell.x + width / 2, cell.y + height / 2)
-            canvas.numeral(middle, tile.label, tile.ink, italic=tile.entry.source != MEASURED)
-            for flag in tile.entry.flags:
-                draw_flag(canvas, cell, flag, tile.ink)
+    for down, line in enumerate(panel.lines):
+        for across, cell in enumerate(line):
+            area = Box(box.x + across * width, box.y + down * height, width, height)
+            middle = (area.x + width / 2, area.y + height / 2)
+            canvas.numeral(middle, cell.label, cell.ink, italic=cell.summary.source != MEASURED)
+            for flag in cell.summary.flags:
+                draw_flag(canvas, area, flag, cell.ink)
 
 
-def draw_flag(canvas: Canvas, cell: Box, flag: str, ink: str) -> None:
-    x, y, width, height = cell
+def draw_flag(canvas: Canvas, area: Box, flag: str, ink: str) -> None:
+    """A flag's mark on the cell that covers `area`."""
+    x, y, width, height = area
     if flag == HATCHED:
         # As lines, hatching looks the same in the PNG and in every PDF viewer; as a pattern it does not.
         for at in np.arange(_HATCH_PITCH / 2, width + height, _HATCH_PITCH).tolist():
@@ -70,14 +67,15 @@ def draw_flag(canvas: Canvas, cell: Box, flag: str, ink: str) -> None:
         canvas.polygon([(left + dx * _MARK_SIZE, top + dy * _MARK_SIZE) for dx, dy in mark.shape], ink)
 
 
-def draw_colour_bar(canvas: Canvas, box: Box, look: Look) -> None:
+def draw_colour_bar(canvas: Canvas, box: Box, style: MetricStyle) -> None:
+    """A row's colour scale, with its ticks on the right."""
     axes = canvas.axes(*box)
-    axes.imshow(np.linspace(1, 0, 256)[:, None], cmap=look.scale.colours, aspect="auto")
+    axes.imshow(np.linspace(1, 0, 256)[:, None], cmap=style.scale.colours, aspect="auto")
     axes.set_axis_off()
-    for tick in look.scale.ticks(most=min(6, max(2, int(box.height / _TICK_PITCH)))):
-        middle = box.y + box.height * (1 - look.scale.position(tick))
+    for tick in style.scale.ticks(most=min(6, max(2, int(box.height / _TICK_PITCH)))):
+        middle = box.y + box.height * (1 - style.scale.position(tick))
         canvas.box(box.x + box.width, middle - 0.004, 0.025, 0.008, MUTED)
-        canvas.numeral((box.x + box.width + 0.045, middle), look.tick(tick), MUTED, align=0)
+        canvas.numeral((box.x + box.width + 0.045, middle), style.tick(tick), MUTED, align=0)
 
 
 def _is_wide(low: float, high: float) -> bool:
@@ -85,9 +83,9 @@ def _is_wide(low: float, high: float) -> bool:
     return high > 4 * low > 0
 
 
-def interval_limits(tiles: Sequence[Tile]) -> tuple[float, float]:
+def interval_limits(cells: Sequence[Cell]) -> tuple[float, float]:
     """An axis that holds 1, every value and every interval, with a margin."""
-    ends = [end for t in tiles for end in (t.entry.value, t.entry.ci_low, t.entry.ci_high) if end is not None]
+    ends = [end for c in cells for end in (c.summary.value, *(c.summary.interval or ())) if end is not None]
     low, high = min([0.95, *ends]), max([1.05, *ends])
     if _is_wide(low, high):
         factor = (high / low) ** 0.08
@@ -97,24 +95,24 @@ def interval_limits(tiles: Sequence[Tile]) -> tuple[float, float]:
 
 
 def draw_intervals(
-    canvas: Canvas, box: Box, row: Sequence[Tile], limits: tuple[float, float], labelled: bool
+    canvas: Canvas, box: Box, line: Sequence[Cell], limits: tuple[float, float], labelled: bool
 ) -> None:
-    """Each ratio of a heatmap's row as a point with its interval, beneath its cell."""
-    across = np.arange(len(row)) + 0.5
-    values = [math.nan if tile.entry.value is None else tile.entry.value for tile in row]
-    lows, highs = zip(*(tile.entry.interval or (math.nan, math.nan) for tile in row), strict=True)
+    """Each ratio of a heatmap's line as a point with its interval, beneath its cell."""
+    across = np.arange(len(line)) + 0.5
+    values = [math.nan if cell.summary.value is None else cell.summary.value for cell in line]
+    lows, highs = zip(*(cell.summary.interval or (math.nan, math.nan) for cell in line), strict=True)
     axes = canvas.axes(*box)
     axes.axhline(1, color=MUTED, linewidth=0.6, linestyle=(0, (4, 2)))
     axes.vlines(across, lows, highs, color=INK, linewidth=0.8)
-    axes.scatter(across, values, s=20, c=[t.fill for t in row], edgecolors=INK, linewidths=0.7, zorder=3)
+    axes.scatter(across, values, s=20, c=[c.fill for c in line], edgecolors=INK, linewidths=0.7, zorder=3)
     if _is_wide(*limits):
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1,) if limits[1] > 50 * limits[0] else (1, 2, 5)))
         axes.minorticks_off()
     else:
         axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
-    axes.set(xlim=(0, len(row)), ylim=limits, xticks=[])
-    axes.yaxis.set_major_formatter("{x:g}\N{MULTIPLICATION SIGN}")
+    axes.set(xlim=(0, len(line)), ylim=limits, xticks=[])
+    axes.yaxis.set_major_formatter(lambda ratio, _: factor_tick(ratio))
     axes.grid(axis="y")
     axes.tick_params(axis="y", length=0, pad=3, labelleft=labelled, labelsize=NUMERAL_SIZE)
     axes.spines["left"].set_visible(False)

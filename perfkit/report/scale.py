@@ -1,7 +1,7 @@
-"""Colour scales. The figures and the page colour a cell through the same one."""
+"""How a metric is rounded and coloured. The figures and the page colour a cell through the same scale."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,11 @@ import seaborn as sns
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, to_hex
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from perfkit.metrics import SLOWDOWN, Metric, Unit
+from perfkit.report.numbers import TIME_UNITS, compact, factor_tick, rate, short, tick, time_unit
+from perfkit.report.results import differs_from_one
 from perfkit.report.style import INK
+from perfkit.results import SummaryRow
 
 _SHADES = 256
 _LEAST_SPREAD = 1.25  # A scale spans at least this ratio, so that noise in a flat row stays flat in colour.
@@ -18,12 +22,15 @@ _DARK = 0.24  # The relative luminance below which white reads better than INK.
 
 @dataclass(frozen=True)
 class Scale:
+    """Maps the values from `low` to `high` to colours."""
+
     low: float
     high: float
     logarithmic: bool
     colours: Colormap
 
     def norm(self) -> Normalize:
+        """The same mapping, for matplotlib."""
         return (LogNorm if self.logarithmic else Normalize)(self.low, self.high, clip=True)
 
     def position(self, value: float) -> float:
@@ -50,11 +57,51 @@ class Scale:
             found = LogLocator(subs=steps, numticks=99).tick_values(self.low, self.high)
         else:
             found = MaxNLocator(most + 1, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-        inside = [float(f"{tick:.6g}") for tick in found if self.low * 0.9999 <= tick <= self.high * 1.0001]
+        inside = [float(f"{one:.6g}") for one in found if self.low * 0.9999 <= one <= self.high * 1.0001]
         return inside[:: math.ceil(len(inside) / most) or 1]
 
 
-def _part_of(palette: Colormap, start: float, end: float) -> Colormap:
+@dataclass(frozen=True)
+class MetricStyle:
+    """How the values of one metric are shown in one row of heatmaps."""
+
+    metric: str
+    name: str
+    title: str
+    """The name, with the unit of the cells if they have one."""
+    scale: Scale
+    label: Callable[[float], str]
+    tick: Callable[[float], str]
+    is_real: Callable[[SummaryRow], bool] | None = None
+    """On a diverging scale, whether a cell differs from 1 by more than noise. Those that don't stay pale."""
+
+
+def style_of(metric: Metric, rows: Sequence[SummaryRow]) -> MetricStyle:
+    """One scale and one unit for all these rows."""
+    values = [row.value for row in rows if row.value is not None]
+    names = metric.name, metric.label, metric.label
+    match metric.unit:
+        case Unit.SECONDS:
+            unit = time_unit(values)
+            return MetricStyle(
+                metric.name,
+                metric.label,
+                f"{metric.label} ({unit})",
+                sequential(values, metric.palette, logarithmic=True),
+                lambda seconds: short(seconds / TIME_UNITS[unit]),
+                lambda seconds: tick(seconds / TIME_UNITS[unit]),
+            )
+        case Unit.FACTOR:
+            real = [row.value for row in rows if row.value and differs_from_one(row)]
+            scale = diverging(real, both_sides=False, palette=metric.palette)
+            return MetricStyle(*names, scale, rate, factor_tick, differs_from_one)
+        case Unit.COUNT:
+            return MetricStyle(*names, sequential(values, metric.palette, logarithmic=True), compact, compact)
+    most = 100 if metric.unit is Unit.PERCENT else math.inf
+    return MetricStyle(*names, sequential(values, metric.palette, most=most), rate, "{:g}".format)
+
+
+def _slice_of(palette: Colormap, start: float, end: float) -> Colormap:
     return ListedColormap(palette(np.linspace(start, end, _SHADES)))
 
 
@@ -64,18 +111,19 @@ def sequential(
     """Light to dark over the values' range, which is never widened beyond `most`."""
     shown = [value for value in values if value > 0 or not logarithmic] or [1.0]
     low, high = min(shown), max(shown)
-    if high < low * _LEAST_SPREAD:
+    if low == high < 0:
+        high = 0.0
+    elif high < low * _LEAST_SPREAD:
         high = min(math.sqrt(low * high * _LEAST_SPREAD), max(most, high))
         low = high / _LEAST_SPREAD
-    colours = _part_of(sns.color_palette(palette, as_cmap=True), 0.09, 0.88)
-    return Scale(low, high or 1.0, logarithmic, colours)
+    colours = _slice_of(sns.color_palette(palette, as_cmap=True), 0.09, 0.88)
+    return Scale(low, high if high > low else 1.0, logarithmic, colours)
 
 
-def diverging(ratios: Sequence[float], both_sides: bool) -> Scale:
+def diverging(ratios: Sequence[float], both_sides: bool, palette: str = SLOWDOWN.palette) -> Scale:
     """Neutral at 1, blue below and red above, with half as deep a colour as double."""
     logs = [math.log(ratio) for ratio in ratios if ratio > 0]
     reach = max([math.log(_LEAST_SPREAD), *map(abs, logs)])
     lowest = -reach if both_sides else min([0.0, *logs])
-    palette = sns.color_palette("RdBu_r", as_cmap=True)
-    colours = _part_of(palette, 0.5 + 0.43 * lowest / reach, 0.93)
+    colours = _slice_of(sns.color_palette(palette, as_cmap=True), 0.5 + 0.43 * lowest / reach, 0.93)
     return Scale(math.exp(lowest), math.exp(reach), True, colours)

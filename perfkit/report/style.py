@@ -1,4 +1,4 @@
-"""The look that every figure shares, and how figures are saved."""
+"""The colours and type that every figure shares, and how a figure becomes a file."""
 
 import io
 from collections.abc import Iterator
@@ -13,7 +13,6 @@ from matplotlib.rcsetup import cycler
 
 from perfkit._version import __version__
 from perfkit.report.text import FONT
-from perfkit.results.files import replace_file
 
 INK = "#1c2330"
 MUTED = "#5a6475"
@@ -22,6 +21,7 @@ BLANK = "#f1f2f5"
 ALERT = "#a8420b"
 
 PNG_DPI = 200
+SCREEN_DPI = 110
 _LONGEST_PNG_SIDE = 12_000  # Pixels. Beyond it the PNG gets coarser; the PDF keeps the detail.
 
 _SETTINGS: dict[str, Any] = {
@@ -77,9 +77,7 @@ def render(figure: Figure, kind: str, title: str = "") -> bytes:
     return content.getvalue()
 
 
-def save(figure: Figure, stem: Path, title: str) -> list[Path]:
-    """Write stem.png and stem.pdf. report.html describes a PNG that it embeds by its title."""
-    paths = [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]
-    for path in paths:
-        replace_file(path, render(figure, path.suffix[1:], title))
-    return paths
+def is_ours(path: Path) -> bool:
+    """Whether `render` made this PNG or PDF file, as its metadata tells."""
+    content = path.read_bytes()
+    return b"Software\0perfkit " in content or b"/Creator (perfkit " in content

@@ -8,6 +8,7 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 
 FONT = "DejaVu Sans"  # Ships with matplotlib, so a figure looks the same on every machine.
 POINTS_PER_INCH = 72
+NUMERAL_SIZE = 6.5  # Points.
 
 
 @cache
@@ -39,7 +40,7 @@ def _ems(character: str, bold: bool) -> float:
 
 def width_of(line: str, size: float, bold: bool = False) -> float:
     """Inches that one line takes at a size in points."""
-    return sum(_ems(character, bold) for character in line) * size / POINTS_PER_INCH
+    return sum(_ems(character, bold) for character in line.replace("\n", " ")) * size / POINTS_PER_INCH
 
 
 def _fitting(word: str, inches: float, size: float, bold: bool) -> int:

@@ -1,38 +1,20 @@
-"""The results folder: a manifest, a journal per writer, and the tables rebuilt from them."""
+"""The results folder: a journal per writer, and the summaries, tables and comparisons made from them."""
 
-from perfkit.results.comparison import Comparison, compare
-from perfkit.results.derived import read_derived, write_derived
+from perfkit.results.case import Case, Repeat, Series, Value
+from perfkit.results.comparison import Change, Comparison, compare
+from perfkit.results.derived import Derived, SummaryRow, read_derived, write_derived
 from perfkit.results.journal import Journal
-from perfkit.results.keys import NO_DATASET, Cell, RepeatKey
-from perfkit.results.manifest import Manifest, default_folder, new_manifest, plan_differences, planned_cells
+from perfkit.results.manifest import CounterRecord, InputRecord, Manifest, Settings, WorkloadRecord
+from perfkit.results.notes import Note
 from perfkit.results.pyperf_export import export_pyperf
-from perfkit.results.run import Run, read_manifest, read_run
-from perfkit.results.store import Store, is_being_measured
-from perfkit.results.summary import summarise
-from perfkit.results.tables import load_results, load_summary, rebuild
+from perfkit.results.run import Run, read_run
+from perfkit.results.store import check_folder, default_folder, is_being_measured, open_journal
+from perfkit.results.summary import summary_rows
+from perfkit.results.tables import load_results, load_summary, write_tables
 
 __all__ = [
-    "NO_DATASET",
-    "Cell",
-    "Comparison",
-    "Journal",
-    "Manifest",
-    "RepeatKey",
-    "Run",
-    "Store",
-    "compare",
-    "default_folder",
-    "export_pyperf",
-    "is_being_measured",
-    "load_results",
-    "load_summary",
-    "new_manifest",
-    "plan_differences",
-    "planned_cells",
-    "read_derived",
-    "read_manifest",
-    "read_run",
-    "rebuild",
-    "summarise",
-    "write_derived",
-]
+    "Case", "Change", "Comparison", "CounterRecord", "Derived", "InputRecord", "Journal", "Manifest", "Note",
+    "Repeat", "Run", "Series", "Settings", "SummaryRow", "Value", "WorkloadRecord", "check_folder", "compare",
+    "default_folder", "export_pyperf", "is_being_measured", "load_results", "load_summary", "open_journal",
+    "read_derived", "read_run", "summary_rows", "write_derived", "write_tables",
+]  # fmt: skip

@@ -1,37 +1,55 @@
-"""The columns of samples.csv and summary.csv."""
+"""The released columns of the CSV files. A case is `dataset`, `algorithm`, `k`, and then the rest."""
 
 from collections.abc import Iterable, Mapping
 
-from perfkit.results.keys import Cell, RepeatKey
+from perfkit.results.case import Case, Value
 
-DEFAULT_EVENT_COLUMNS = ("cycles", "instructions", "l1_loads", "l1_misses", "llc_loads", "llc_misses")
-WORK_COLUMNS = ("points_updated", "points_sampled", "distances")
-_BEFORE_EVENTS = (*RepeatKey._fields, "job", "pass", "cpu", "seed", "seconds", "overlap")
+# What fills the columns `dataset` and `k` in a sweep that has no such parameter.
+NO_DATASET = "none"
+NO_K = 1
+WORKLOAD_COLUMN = "algorithm"
+
+_FIRST = ("dataset", WORKLOAD_COLUMN, "k")
+_BEFORE_EVENTS = ("repeat", "job", "pass", "cpu", "seed", "seconds", "overlap")
+_DEFAULT_EVENTS = ("cycles", "instructions", "l1_loads", "l1_misses", "llc_loads", "llc_misses")
 _AFTER_EVENTS = (
-    "coverage",
-    "cpu_seconds",
-    "page_faults",
-    "involuntary_switches",
-    "migrations",
-    "oversubscribed",
-    *WORK_COLUMNS,
-    "cpu_model",
+    *("coverage", "cpu_seconds", "page_faults", "involuntary_switches", "migrations", "oversubscribed"),
+    *("points_updated", "points_sampled", "distances", "cpu_model"),
 )
-SUMMARY_COLUMNS = (
-    *Cell._fields,
-    "metric",
-    "value",
-    "ci_low",
-    "ci_high",
-    "source",
-    "note",
-    "flags",
-    "repeats",
+_OF_SUMMARY = ("metric", "value", "ci_low", "ci_high", "source", "note", "flags", "repeats")
+
+# The first two are arguments of the drawing calls, beside which a keyword could not choose a value.
+_RESERVED = ("folder", "metrics", "tmp", "peak_memory_bytes")
+
+TAKEN_NAMES = frozenset(
+    {WORKLOAD_COLUMN, "jobs", *_BEFORE_EVENTS, *_DEFAULT_EVENTS, *_AFTER_EVENTS, *_OF_SUMMARY, *_RESERVED}
 )
+"""A parameter becomes a column, so it cannot have one of these names."""
 
 
-def sample_columns(samples: Iterable[Mapping[str, object]]) -> list[str]:
-    """The fixed columns, and after the default events any others that the samples hold."""
-    first = (*_BEFORE_EVENTS, *DEFAULT_EVENT_COLUMNS)
+def case_columns(parameters: Iterable[str]) -> list[str]:
+    """The columns that begin every table."""
+    return [*_FIRST, *(name for name in parameters if name not in _FIRST), "jobs"]
+
+
+def case_fields(case: Case) -> dict[str, Value]:
+    """What a case puts in those columns."""
+    return {
+        "dataset": NO_DATASET,
+        WORKLOAD_COLUMN: case.workload,
+        "k": NO_K,
+        **case.values,
+        "jobs": case.jobs,
+    }
+
+
+def sample_columns(parameters: Iterable[str], samples: Iterable[Mapping[str, object]]) -> list[str]:
+    """The columns of samples.csv. Any that only the samples name come after the default events."""
+    first = [*case_columns(parameters), *_BEFORE_EVENTS, *_DEFAULT_EVENTS]
     further = set().union(*samples).difference(first, _AFTER_EVENTS)
     return [*first, *sorted(further), *_AFTER_EVENTS]
+
+
+def summary_columns(parameters: Iterable[str]) -> list[str]:
+    """The columns of summary.csv."""
+    return [*case_columns(parameters), *_OF_SUMMARY]

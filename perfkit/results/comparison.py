@@ -1,22 +1,26 @@
-"""Compare two results folders, cell by cell."""
+"""Compare two results folders, case by case."""
 
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from perfkit._wording import counted
 from perfkit.errors import PerfkitError
-from perfkit.results import significance
-from perfkit.results.derived import read_derived
-from perfkit.results.differences import confounders
+from perfkit.metrics import SECONDS, SLOWDOWN
+from perfkit.results.case import Case, Repeat
+from perfkit.results.columns import case_columns, case_fields
+from perfkit.results.derived import MEASURED, SummaryRow
 from perfkit.results.files import Folder, replace_file
-from perfkit.results.keys import Cell, RepeatKey
 from perfkit.results.measured import measure_run
-from perfkit.results.run import read_run
-from perfkit.results.summary import Row, summary_rows
+from perfkit.results.pairing import Pairing
+from perfkit.results.run import Run, read_run
+from perfkit.results.statistics import LogRatio, change_between, drift_variance, significant
+from perfkit.results.summary import summary_rows
 from perfkit.results.tables import csv_text, data_frame
 
 if TYPE_CHECKING:
@@ -24,55 +28,82 @@ if TYPE_CHECKING:
 
 # Code and heap layout alone move a program's time by a few per cent from one process to the next.
 DEFAULT_MIN_EFFECT_PCT = 5.0
-COMPARISON_COLUMNS = (
-    *Cell._fields,
-    *("metric", "a", "b", "change_pct", "ci_low", "ci_high", "significant", "source", "flags"),
-)
+_OWN_COLUMNS = ("metric", "a", "b", "change_pct", "ci_low", "ci_high", "significant", "source", "flags")
 _FEWEST_FOR_A_SHIFT = 4
 
 
 @dataclass(frozen=True)
+class Change:
+    """One metric of a case in A and in B. The change and its interval are in per cent of A."""
+
+    case: Case
+    metric: str
+    a: float
+    b: float
+    change_pct: float | None
+    source: str
+    flags: tuple[str, ...]
+    ci_low: float | None = None
+    ci_high: float | None = None
+    significant: bool = False
+
+
+@dataclass(frozen=True)
 class Comparison:
+    """What changed from the folder `a` to the folder `b`."""
+
     a: Path
     b: Path
-    table: "pd.DataFrame"
-    """A row per cell and metric that both have. The change and its interval are in per cent of a."""
+    changes: list[Change]
     warnings: list[str]
     method: str
+    runs: tuple[Run, Run]
+
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        """A row per case and metric that both have."""
+        columns, rows = self._rows()
+        return data_frame(columns, rows, columns[: -len(_OWN_COLUMNS)])
 
     def write_csv(self, path: Path) -> None:
         """Write the table to `path`, which must be new or hold an earlier comparison."""
-        table = self.table.astype(object).where(self.table.notna(), None)
-        rows = [dict(zip(COMPARISON_COLUMNS, row, strict=True)) for row in table.to_numpy()]
-        if path.is_file() and not path.read_bytes().startswith(csv_text(COMPARISON_COLUMNS, []).encode()):
+        ending = ",".join(_OWN_COLUMNS).encode()
+        if path.is_file() and not path.read_bytes().partition(b"\r\n")[0].endswith(ending):
             raise PerfkitError(f"{path} exists and is not a comparison; give --out another name")
-        replace_file(path, csv_text(COMPARISON_COLUMNS, rows))
+        replace_file(path, csv_text(*self._rows()))
+
+    def _rows(self) -> tuple[list[str], list[dict[str, Any]]]:
+        names = case_columns(self.runs[0].manifest.parameters)
+        headers = {name: f"param_{name}" if name in _OWN_COLUMNS else name for name in names}
+        rows = [
+            vars(change)
+            | {headers[name]: value for name, value in case_fields(change.case).items()}
+            | {"flags": " ".join(change.flags)}
+            for change in self.changes
+        ]
+        return [*headers.values(), *_OWN_COLUMNS], rows
 
 
 class _Side:
     def __init__(self, folder: Folder) -> None:
-        self.folder = Path(folder)
         self.run = read_run(folder)
         self.measured = measure_run(self.run)
-        self.rows = {
-            (Cell(*(row[name] for name in Cell._fields)), row["metric"]): row
-            for row in summary_rows(self.run, read_derived(folder))
-            if row["value"] is not None
-        }
+        self.rows = {(row.case, row.metric): row for row in summary_rows(self.run) if row.value is not None}
         if not self.rows:
             raise PerfkitError(f"{folder} holds no samples yet; run its sweep first")
+        self.cases = {case for case, _ in self.rows}
         self.drift = self._drift_by_metric()
 
     def _drift_by_metric(self) -> dict[str, float]:
         residuals = defaultdict(list)
-        for cell, metrics in self.measured.items():
-            for metric, (estimate, pairs, *_) in metrics.items():
-                for repeat, (numerator, denominator) in pairs.items():
-                    if estimate.repeats > 1 and numerator > 0 and denominator > 0:
-                        when = self.run.finished[RepeatKey(*cell, repeat)]
-                        residuals[metric].append((when, math.log(numerator / denominator / estimate.value)))
+        for case, metrics in self.measured.items():
+            for metric, (estimate, by_repeat, *_) in metrics.items():
+                for number, value in by_repeat.items():
+                    if estimate.repeats > 1 and value > 0 and estimate.value > 0:
+                        when = self.run.finished[Repeat(case, number)]
+                        residuals[metric].append((when, math.log(value / estimate.value)))
         return {
-            metric: significance.drift_variance([residual for _, residual in sorted(timed)])
+            metric: drift_variance([residual for _, residual in sorted(timed)])
             for metric, timed in residuals.items()
         }
 
@@ -82,89 +113,75 @@ def compare(a: Folder, b: Folder, min_effect_pct: float = DEFAULT_MIN_EFFECT_PCT
     if not 0 <= min_effect_pct < math.inf:
         raise PerfkitError(f"--min-effect {min_effect_pct} is out of range; give per cent, 0 or more")
     before, after = _Side(a), _Side(b)
-    warnings = list(confounders(before.run.manifest, after.run.manifest))
-    rows = _paired_rows(before, after, min_effect_pct, warnings)
-    if not rows:
+    pairing = Pairing(before.run.manifest, after.run.manifest, before.cases, after.cases)
+    pairs = [
+        (old, new)
+        for (case, metric), old in before.rows.items()
+        if (new := after.rows.get((pairing.counterpart(case), metric)))
+        and (metric, case.jobs) != (SLOWDOWN.name, 1)
+    ]
+    changes = _tested(
+        [pair for pair in pairs if pair[0].source == pair[1].source], before, after, min_effect_pct
+    )
+    if not changes:
         raise PerfkitError(
-            f"{a} and {b} have no cell in common; compare sweeps that share a data set, algorithm, k and jobs"
+            f"{a} and {b} have no cell in common; compare sweeps that share a column, values and jobs"
         )
+    mismatches = {
+        f"{old.metric} is {old.source} in A and {new.source} in B, and is left out"
+        for old, new in pairs
+        if old.source != new.source
+    }
+    warnings = [*pairing.confounders(), *pairing.warnings, *sorted(mismatches)]
+    if alone := len(set(map(pairing.counterpart, before.measured)) ^ set(after.measured)):
+        warnings.append(f"{counted(alone, 'cell')} timed in only one of the two: left out")
     method = (
         "Intervals are 95 %, over repeats and the drift seen within each run. A change is significant when "
         f"it is surely beyond {min_effect_pct:g} % plus any time lost to other work, with false discoveries "
         "held to 5 % for each metric."
     )
-    table = data_frame(COMPARISON_COLUMNS, rows)
-    return Comparison(before.folder, after.folder, table, [*warnings, *_doubts(rows)], method)
-
-
-def _paired_rows(before: _Side, after: _Side, min_effect_pct: float, warnings: list[str]) -> list[Row]:
-    counterpart = _counterparts(before, after, warnings)
-    rows = []
-    tested = defaultdict(list)
-    mismatched = set()
-    for (cell, metric), old in before.rows.items():
-        other = counterpart(cell)
-        new = after.rows.get((other, metric))
-        if new is None or (metric == "slowdown" and cell.jobs == 1):
-            continue
-        if old["source"] != new["source"]:
-            mismatched.add(f"{metric} is {old['source']} in A and {new['source']} in B, and is left out")
-            continue
-        rows.append(row := _untested_row(old, new))
-        if old["source"] == "measured":
-            ours, theirs = before.measured[cell][metric], after.measured[other][metric]
-            drifts = [side.drift.get(metric, 0.0) for side in (before, after)]
-            if change := significance.change_between(ours.estimate, theirs.estimate, drifts):
-                row["ci_low"], row["ci_high"] = significance.interval_pct(change)
-                tested[metric].append((row, change._replace(preempted=max(ours.preempted, theirs.preempted))))
-    for family in tested.values():
-        verdicts = significance.significant([change for _, change in family], min_effect_pct)
-        for (row, _), verdict in zip(family, verdicts, strict=True):
-            row["significant"] = verdict
-    warnings += sorted(mismatched)
-    if alone := len(set(map(counterpart, before.measured)) ^ set(after.measured)):
-        warnings.append(f"{alone} cell(s) were timed in only one of the two, and are left out")
-    return rows
-
-
-def _counterparts(before: _Side, after: _Side, warnings: list[str]) -> Callable[[Cell], Cell]:
-    """Cells pair by name, but a lone ./old pairs with a lone ./new, and so do lone data sets."""
-
-    def renamed(axis: str) -> dict[str, str]:
-        ours, theirs = ({getattr(cell, axis) for cell, _ in side.rows} for side in (before, after))
-        if len(ours) == len(theirs) == 1 and ours != theirs:
-            warnings.append(f"A's {axis} {min(ours)} is set against B's {min(theirs)}")
-            return {min(ours): min(theirs)}
-        return {}
-
-    datasets, algorithms = renamed("dataset"), renamed("algorithm")
-    return lambda cell: cell._replace(
-        dataset=datasets.get(cell.dataset, cell.dataset),
-        algorithm=algorithms.get(cell.algorithm, cell.algorithm),
+    return Comparison(
+        Path(a), Path(b), changes, [*warnings, *_doubts(changes)], method, (before.run, after.run)
     )
 
 
-def _untested_row(old: Row, new: Row) -> Row:
-    a, b = old["value"], new["value"]
-    return {name: old[name] for name in (*Cell._fields, "metric", "source")} | {
-        "a": a,
-        "b": b,
-        "change_pct": 0.0 if a == b else 100 * (b / a - 1) if a else None,
-        "significant": False,
-        "flags": " ".join(dict.fromkeys(f"{old['flags']} {new['flags']}".split())),
-    }
+def _tested(
+    pairs: list[tuple[SummaryRow, SummaryRow]], before: _Side, after: _Side, min_effect_pct: float
+) -> list[Change]:
+    changes = [_untested(old, new) for old, new in pairs]
+    by_metric: defaultdict[str, dict[int, LogRatio]] = defaultdict(dict)
+    for index, (old, new) in enumerate(pairs):
+        if old.source == MEASURED:
+            ours, theirs = before.measured[old.case][old.metric], after.measured[new.case][old.metric]
+            drifts = [side.drift.get(old.metric, 0.0) for side in (before, after)]
+            if ratio := change_between(ours.estimate, theirs.estimate, drifts):
+                by_metric[old.metric][index] = ratio._replace(preempted=max(ours.preempted, theirs.preempted))
+    for ratios in by_metric.values():
+        verdicts = significant(list(ratios.values()), min_effect_pct)
+        for (index, ratio), verdict in zip(ratios.items(), verdicts, strict=True):
+            low, high = ratio.interval_pct()
+            changes[index] = replace(changes[index], ci_low=low, ci_high=high, significant=verdict)
+    return changes
 
 
-def _doubts(rows: list[Row]) -> Iterator[str]:
-    times = [row for row in rows if row["metric"] == "seconds" and row["change_pct"] is not None]
-    if untested := sum("ci_low" not in row for row in times):
-        yield f"{untested} cell(s) have a single repeat and cannot be tested; run with --repeats 10"
-    if disturbed := sum("disturbed" in row["flags"].split() for row in times):
-        yield f"{disturbed} cell(s) were disturbed by other work; `perfkit doctor` shows what to quieten"
-    changes = [row["change_pct"] for row in times]
-    one_way = len(changes) >= _FEWEST_FOR_A_SHIFT and (min(changes) > 0 or max(changes) < 0)
-    if one_way and any(row["significant"] for row in times):
+def _untested(old: SummaryRow, new: SummaryRow) -> Change:
+    a, b = old.value or 0.0, new.value or 0.0
+    change_pct = 0.0 if a == b else 100 * (b / a - 1) if a else None
+    return Change(
+        old.case, old.metric, a, b, change_pct, old.source, tuple(dict.fromkeys(old.flags + new.flags))
+    )
+
+
+def _doubts(changes: list[Change]) -> Iterator[str]:
+    times = [one for one in changes if one.metric == SECONDS.name and one.change_pct is not None]
+    if untested := sum(one.ci_low is None for one in times):
+        yield f"{counted(untested, 'cell')} with a single repeat: not tested; run with --repeats 10"
+    if disturbed := sum("disturbed" in one.flags for one in times):
+        yield f"{counted(disturbed, 'cell')} disturbed by other work; `perfkit doctor` shows what to quieten"
+    sizes = [one.change_pct or 0.0 for one in times]
+    one_way = len(sizes) >= _FEWEST_FOR_A_SHIFT and (min(sizes) > 0 or max(sizes) < 0)
+    if one_way and any(one.significant for one in times):
         yield (
-            f"every cell's time moved the same way (median {statistics.median(changes):+.1f} %), as it would "
+            f"every cell's time moved the same way (median {statistics.median(sizes):+.1f} %), as it would "
             "if the machine itself had changed speed; to rule that out, run A's plan again and compare"
         )

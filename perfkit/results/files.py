@@ -1,15 +1,11 @@
 """Writes that a reader, a rival writer or a crash never sees half done. None of them needs a lock."""
 
 import errno
-import json
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from perfkit.errors import PerfkitError
 
@@ -25,7 +21,6 @@ _FIXES = {
     errno.EPERM: _ELSEWHERE,
     errno.EROFS: _ELSEWHERE,
 }
-_NO_HARD_LINKS = (errno.EPERM, errno.EOPNOTSUPP, errno.ENOSYS)
 
 
 @contextmanager
@@ -38,35 +33,19 @@ def writing(path: Path) -> Iterator[None]:
         raise PerfkitError(f"cannot write {path}: {error.strerror or error}; {fix}") from error
 
 
-def to_json(value: object, indent: int | None = None) -> str:
-    return json.dumps(value, indent=indent, default=_plain)
-
-
-def _plain(value: object) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")
-
-
 def replace_file(path: Path, content: str | bytes) -> None:
     """Put `content` at `path` whole, or leave what was there."""
-    with writing(path), _draft(path, content) as draft:
-        draft.replace(path)
-
-
-def create_file(path: Path, text: str) -> None:
-    """Put `text` at `path` whole, unless the file exists. link() is atomic on NFS too."""
-    with writing(path), _draft(path, text) as draft:
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    with writing(path):
+        file = draft.open("xb")
         try:
-            os.link(draft, path)
-        except FileExistsError:
-            pass
-        except OSError as error:
-            if error.errno not in _NO_HARD_LINKS:
-                raise
-            if not path.exists():  # FAT and some FUSE mounts; journals still name their plan.
-                draft.replace(path)
-        sync_folder(path.parent)
+            with file:
+                file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def sync_folder(folder: Path) -> None:
@@ -79,17 +58,3 @@ def sync_folder(folder: Path) -> None:
             raise
     finally:
         os.close(descriptor)
-
-
-@contextmanager
-def _draft(path: Path, content: str | bytes) -> Iterator[Path]:
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    file = draft.open("xb")
-    try:
-        with file:
-            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        yield draft
-    finally:
-        draft.unlink(missing_ok=True)

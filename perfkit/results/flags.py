@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from perfkit.results.intervals import Estimate
-from perfkit.results.run import Sample
+from perfkit.results.reading import Sample
+from perfkit.results.statistics import Estimate
 
-# Past these shares of a cell's time, a twentieth or more of it was not what the cell claims to show.
+# Past these shares of a case's time, a twentieth or more of it was not what the case claims to show.
 _LEAST_OVERLAP = 0.95
 _MOST_PREEMPTED = 0.05
 _TIME_SLICE = 0.004  # Seconds: one scheduler tick at the usual 250 Hz.
@@ -17,8 +17,8 @@ _UNSTABLE_SPREAD = 0.10
 _FEWEST_COUNTS = 1000
 
 
-def cell_flags(samples: Sequence[Sample], may_sleep: bool) -> list[str]:
-    """What holds for every metric of a cell."""
+def case_flags(samples: Sequence[Sample], may_sleep: bool) -> list[str]:
+    """What holds for every metric of a case."""
     flags = ["mixed-cpus"] if len({sample.get("cpu_model") for sample in samples}) > 1 else []
     if any(sample.get("oversubscribed") for sample in samples):
         return ["oversubscribed", *flags]
@@ -33,7 +33,7 @@ def cell_flags(samples: Sequence[Sample], may_sleep: bool) -> list[str]:
 
 
 def preempted_share(samples: Sequence[Sample], may_sleep: bool) -> float:
-    """The share of a cell's time that went to strangers. Jobs that share cores preempt each other."""
+    """The share of a case's time that went to strangers. Jobs that share cores preempt each other."""
     total: float = sum(sample["seconds"] for sample in samples)
     if not total or any(sample.get("oversubscribed") for sample in samples):
         return 0.0
@@ -48,16 +48,18 @@ def _preempted_seconds(sample: Sample, may_sleep: bool) -> float:
 
 
 def is_unstable(estimate: Estimate) -> bool:
-    _, high = estimate.interval()
-    if estimate.relative_error is None or high is None:
+    """Whether the repeats scatter widely, and are too few to make up for it."""
+    if estimate.relative_error is None:
         return False
     deviation = estimate.relative_error * math.sqrt(estimate.repeats)
-    return deviation > _UNSTABLE_SPREAD and high > estimate.value * (1 + _UNSTABLE_SPREAD)
+    return deviation > _UNSTABLE_SPREAD and estimate.spread() > 1 + _UNSTABLE_SPREAD
 
 
 def is_multiplexed(samples: Sequence[Sample]) -> bool:
+    """Whether any count was scaled up from a part of its run."""
     return any(sample.get("coverage", 1) < _FULL_COVERAGE for sample in samples)
 
 
 def has_few_counts(samples: Sequence[Sample], column: str) -> bool:
+    """Whether that event is too rare for other events to be set against it."""
     return bool(sum(sample[column] for sample in samples) < _FEWEST_COUNTS * len(samples))

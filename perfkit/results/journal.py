@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from perfkit.errors import PerfkitError
-from perfkit.results.files import sync_folder, to_json, writing
-from perfkit.results.keys import Cell, RepeatKey
+from perfkit.results.case import Case, Repeat
+from perfkit.results.files import sync_folder, writing
+from perfkit.results.manifest import Manifest
+from perfkit.results.notes import Note
+from perfkit.results.records import to_json
 
 Record = dict[str, Any]
+"""One line of a journal, as parsed JSON."""
 
 JOURNALS = "journals"
 _LINE = b'{"crc32":"%08x","record":%b}'
@@ -21,15 +25,16 @@ _RECORD_START = len(_LINE % (0, b"")) - 1
 
 
 class Journal:
-    """Made by Store.writer(). A repeat or a failure is on disk when its method returns."""
+    """Appends to one journal. A repeat or a failure is on disk when its method returns."""
 
-    def __init__(self, path: Path, header: Mapping[str, Any], held: ExitStack) -> None:
+    def __init__(self, path: Path, writer: str, manifest: Manifest, held: ExitStack) -> None:
+        """`held` holds the writer's lock, which this journal then keeps until it is closed."""
         self.path = path
         self._torn = False
         with writing(path):
             self._file = held.enter_context(path.open("xb", buffering=0))
             sync_folder(path.parent)
-        self._append("header", **header)
+        self._append("header", writer=writer, manifest=manifest)
         self._held = held.pop_all()
 
     def __enter__(self) -> Self:
@@ -38,33 +43,31 @@ class Journal:
     def __exit__(self, *exception: object) -> None:
         self._held.close()
 
-    def add_repeat(self, key: RepeatKey, rows: Iterable[Mapping[str, Any]]) -> None:
+    def add_repeat(self, repeat: Repeat, samples: Iterable[Mapping[str, Any]]) -> None:
         """All jobs and passes of one repeat go in one line, so that it is kept whole or not at all."""
-        samples = [
-            {name: value for name, value in row.items() if value is not None and name not in key._fields}
-            for row in rows
-        ]
-        if not samples:
+        taken = [{name: value for name, value in sample.items() if value is not None} for sample in samples]
+        if not taken:
             raise ValueError("a finished repeat has at least one sample")
-        self._append("repeat", key=key, samples=samples)
+        self._append("repeat", case=repeat.case, repeat=repeat.number, samples=taken)
 
-    def add_skipped(self, cell: Cell, reason: str) -> None:
-        self._append("skipped", durable=False, cell=cell, reason=reason)  # Many, and found again on resuming.
+    def add_skipped(self, case: Case, reason: str) -> None:
+        """Record that this machine cannot time a case. It is not synced, as a later run finds it again."""
+        self._append("skipped", durable=False, case=case, reason=reason)
 
-    def add_failure(self, key: RepeatKey, message: str) -> None:
-        self._append("failure", key=key, message=message)
+    def add_failure(self, repeat: Repeat, message: str) -> None:
+        self._append("failure", case=repeat.case, repeat=repeat.number, message=message)
 
-    def add_note(self, text: str) -> None:
-        self._append("note", text=text)
+    def add_note(self, note: Note) -> None:
+        self._append("note", note=note)
 
     def add_totals(self, kernel_seconds: float, wall_seconds: float) -> None:
-        """How much of this writer's time went into the workloads."""
+        """Record how much of this writer's time went into the workloads."""
         self._append("totals", kernel_seconds=kernel_seconds, wall_seconds=wall_seconds)
 
     def _append(self, kind: str, /, durable: bool = True, **fields: Any) -> None:
         record = to_json({**fields, "type": kind, "time": time.time()}).encode()
         # After a write that failed half way, start a fresh line, or this record would be lost with it.
-        unwritten = b"\n" * self._torn + _line(record) + b"\n"
+        unwritten = (b"\n" if self._torn else b"") + _line(record) + b"\n"
         self._torn = True
         with writing(self.path):
             while unwritten:
@@ -79,9 +82,10 @@ def _line(record: bytes) -> bytes:
 
 
 def journal_paths(folder: Path) -> list[Path]:
+    """The journals of a results folder, by name."""
     try:
         paths = sorted((folder / JOURNALS).iterdir())
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return []
     return [path for path in paths if path.suffix == ".jsonl" and not path.name.startswith(".")]
 
@@ -99,17 +103,3 @@ def read_records(path: Path) -> Iterator[Record | None]:
                     yield None
     except OSError as error:
         raise PerfkitError(f"cannot read {path}: {error.strerror}; check its permissions") from error
-
-
-def read_headers(folder: Path) -> dict[Path, Record]:
-    """The header of each journal that has one, the earliest writer first."""
-    first_lines = ((path, next(read_records(path), None)) for path in journal_paths(folder))
-    headers = [(path, record) for path, record in first_lines if record and record["type"] == "header"]
-    return dict(sorted(headers, key=lambda pair: pair[1]["time"]))
-
-
-def origin(header: Mapping[str, Any]) -> str:
-    """What must be equal for two writers' samples to be pooled."""
-    cpu_model = (header.get("machine") or {}).get("cpu_model") or "an unnamed CPU"
-    instruction_set = header.get("instruction_set")
-    return f"{cpu_model} with {instruction_set}" if instruction_set else cpu_model

@@ -1,153 +1,193 @@
-"""manifest.json: what a folder's sweep is, and when two sweeps are the same."""
+"""The manifest: the plan of one run on a folder, and the machine that it ran on."""
 
-import hashlib
 import itertools
-import json
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
 from perfkit._version import __version__
-from perfkit.errors import PerfkitError
-from perfkit.results.files import to_json
-from perfkit.results.journal import JOURNALS
-from perfkit.results.keys import NO_DATASET, Cell
+from perfkit.counters import DEFAULT_EVENTS, column_name
+from perfkit.results.case import Case, Params, Series, Value, params_of
+from perfkit.results.notes import Note
 
-Manifest = dict[str, Any]
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
+CODE = "code"
+"""The key, in a workload's fingerprint, of the part that is the same for every case."""
 
-# These change no sample. The data counts by its name and checksum, not by its path or how it was read.
-_FREE_TO_CHANGE = ("datasets", "read_options", "strict", "allow_missing_counters", "timeout")
-_SHAPE: dict[str, Any] = {
-    "perfkit_version": str,
-    "command": str,
-    "plan": {"jobs": [int], "k": [int], "repeats": int},
-    "workloads": [str],
-    "datasets": [{"name": str, "rows": int, "columns": int, "checksum": str}],
-    "machine": {},
-    "counters": {"encodings": {}, "unavailable": {}, "notes": {}},
-    "notes": [str],
-}
+_MODELLED_COLUMNS = ("l1_loads", "l1_misses", "llc_loads", "llc_misses")
 
 
-def new_manifest(
-    plan: Mapping[str, Any],
-    datasets: Sequence[Mapping[str, Any]],
-    *,
-    workloads: Sequence[str],
-    command: str = "",
-    machine: Mapping[str, Any] | None = None,
-    instruction_set: str | None = None,
-    compiler: str | None = None,
-    counters: Mapping[str, Any] | None = None,
-    notes: Sequence[str] = (),
-) -> Manifest:
-    """`datasets` holds each one's name, rows, columns, checksum and stand_in."""
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "perfkit_version": __version__,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "command": command,
-        "plan": plan,
-        "workloads": workloads,
-        "datasets": datasets,
-        "compiler": compiler,
-        "instruction_set": instruction_set,
-        "machine": machine or {},
-        "counters": {"encodings": {}, "unavailable": {}, "notes": {}, "passes": [], **(counters or {})},
-        "notes": notes,
-    }
-    as_stored: Manifest = json.loads(to_json(manifest))
-    return as_stored
+@dataclass(frozen=True)
+class Settings:
+    """How a plan is measured. A field is part of a folder's identity unless identity.py lists it as free."""
+
+    study: str
+    seed: int = 0
+    placement: str = "compact"
+    cpus: tuple[int, ...] | None = None
+    oversubscribe: bool = False
+    counters: str = "auto"
+    events: tuple[str, ...] = DEFAULT_EVENTS
+    strict: bool = False
+    allow_missing_counters: bool = False
+    model_machine: str | None = None
+    timeout: float | None = None
+
+    @property
+    def for_the_model(self) -> tuple[object, ...]:
+        """The settings that decide what is modelled, and on which machine."""
+        return self.counters, self.strict and self.counters == "auto", self.model_machine
+
+    @property
+    def events_to_count(self) -> tuple[str, ...]:
+        """Those of `events` that the counter mode leaves to the PMU."""
+        if self.counters == "none":
+            return ()
+        if self.counters == "model":
+            return tuple(event for event in self.events if column_name(event) not in _MODELLED_COLUMNS)
+        return self.events
 
 
-def identity(manifest: Manifest) -> dict[str, Any]:
-    """All that must be equal for two runs to share a folder."""
-    settings = {key: value for key, value in manifest["plan"].items() if key not in _FREE_TO_CHANGE}
-    return {**settings, "data": [f"{one['name']} ({one['checksum']})" for one in manifest["datasets"]]}
+@dataclass(frozen=True)
+class WorkloadRecord:
+    """What a folder knows of a workload without importing or running it."""
+
+    name: str
+    """Its label, which heads a column of the figures."""
+    kind: str
+    spec: str
+    """The workload as it was given: a command's text, or a function's name."""
+    fingerprint: dict[str, str] = field(default_factory=dict)
+    """Digests of its code, under CODE and under a fingerprint_key() for code that parameters choose.
+
+    Two records are of one version unless they differ under a key that both have.
+    """
+    environment: dict[str, str] = field(default_factory=dict)
+    """Variables that are set for it and that change its samples."""
+    build: dict[str, str] = field(default_factory=dict)
+    """How it was built, for captions: {"compiler": "gcc 12.2.0"}."""
+    counts: dict[str, str] = field(default_factory=dict)
+    """The exact counts that it reports with each sample: each column with its label."""
+    may_sleep: bool = True
+    """Whether it may leave the CPU by its own choice, so that time off the CPU proves no disturbance."""
+
+    def limited_to(self, cases: Collection[Case]) -> "WorkloadRecord":
+        """This record without the digests of code that none of these cases runs."""
+        if self.fingerprint.keys() <= {CODE}:
+            return self
+        keys = {fingerprint_key(case.values) for case in cases if case.workload == self.name}
+        used = [{CODE, *key.split("\n")} for key in keys]
+        kept = [key for key in self.fingerprint if any(one.issuperset(key.split("\n")) for one in used)]
+        return replace(self, fingerprint={key: self.fingerprint[key] for key in kept})
 
 
-def plan_id(manifest: Manifest) -> str:
-    return hashlib.sha256(json.dumps(identity(manifest), sort_keys=True).encode()).hexdigest()[:16]
+def fingerprint_key(values: Mapping[str, Value]) -> str:
+    """The key of a digest that holds only for the cases with these values."""
+    return "\n".join(f"{name}={value}" for name, value in params_of(values))
 
 
-def plan_differences(a: Manifest, b: Manifest) -> dict[str, tuple[Any, Any]]:
-    """Each setting that keeps the two from sharing a folder, with its value in `a` and in `b`."""
-    ours, theirs = identity(a), identity(b)
-    pairs = {key: (ours.get(key), theirs.get(key)) for key in ours | theirs}
-    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+@dataclass(frozen=True)
+class InputRecord:
+    """An array that workloads are given whenever `parameter` has the value `name`."""
+
+    parameter: str
+    name: str
+    shape: tuple[int, ...]
+    checksum: str
+    stand_in: bool = False
+    """Whether it was generated in place of data that could not be fetched."""
+    location: str = ""
+    """With `options`, what loads it again from any working directory."""
+    options: dict[str, Any] = field(default_factory=dict)
 
 
-def default_folder(manifest: Manifest) -> Path:
-    names = [dataset["name"] for dataset in manifest["datasets"]] or ["commands"]
-    label = names[0] if len(names) == 1 else manifest["plan"].get("study", "sweep")
-    safe = re.sub(r"[^A-Za-z0-9._-]+", "_", label).strip("._-")[:40] or "data"
-    return Path("results") / f"{safe}-{plan_id(manifest)[:8]}"
+@dataclass(frozen=True)
+class CounterRecord:
+    """What one machine counted, by column of samples.csv."""
+
+    encodings: dict[str, str] = field(default_factory=dict)
+    passes: tuple[tuple[str, ...], ...] = ()
+    unavailable: dict[str, str] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)
+    by_cpu: dict[str, Any] = field(default_factory=dict)
+    """On a hybrid processor, the same for each kind of core. The fields above are then job 0's."""
 
 
-def planned_cells(manifest: Manifest) -> list[Cell]:
-    names = [dataset["name"] for dataset in manifest["datasets"]] or [NO_DATASET]
-    plan = manifest["plan"]
-    return [Cell(*cell) for cell in itertools.product(names, manifest["workloads"], plan["k"], plan["jobs"])]
+@dataclass(frozen=True)
+class Manifest:
+    """Each journal begins with its writer's manifest, and manifest.json holds the latest."""
 
+    settings: Settings
+    workloads: tuple[WorkloadRecord, ...]
+    parameters: dict[str, tuple[Value, ...]]
+    jobs: tuple[int, ...]
+    repeats: int
+    inputs: tuple[InputRecord, ...] = ()
+    command: str = ""
+    """The command line that runs this plan. It is empty if a workload was given as a Python object."""
+    default_name: str = ""
+    """The name that a new folder gets for this plan when --out gives none."""
+    machine: dict[str, Any] = field(default_factory=dict)
+    """As machine.describe_machine() gives it. It is empty until the plan reaches a compute node."""
+    cpu_count: int | None = None
+    """How many jobs can each have a CPU there."""
+    counters: CounterRecord = field(default_factory=CounterRecord)
+    notes: tuple[Note, ...] = ()
+    created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    perfkit_version: str = __version__
+    format_version: int = FORMAT_VERSION
 
-def load_manifest(folder: Path) -> Manifest:
-    """The manifest as it stands on disk, checked."""
-    path = folder / MANIFEST
-    try:
-        manifest: Manifest = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        raise _no_results(folder) from None
-    except OSError as error:
-        raise PerfkitError(f"cannot read {path}: {error.strerror}; check its permissions") from error
-    except (ValueError, RecursionError) as error:
-        raise _damaged(path, str(error)) from error
-    if flaw := _flaw(manifest, {"format_version": int}):
-        raise _damaged(path, flaw)
-    if manifest["format_version"] > FORMAT_VERSION:
-        raise PerfkitError(
-            f"{folder} has results format {manifest['format_version']}, and perfkit {__version__} "
-            f"reads up to {FORMAT_VERSION}; upgrade perfkit"
+    @cached_property
+    def _inputs_by_value(self) -> dict[tuple[str, Value], InputRecord]:
+        return {(one.parameter, one.name): one for one in self.inputs}
+
+    @property
+    def input_parameters(self) -> list[str]:
+        """The parameters whose values name inputs."""
+        return list(dict.fromkeys(one.parameter for one in self.inputs))
+
+    def shares_cpus(self, jobs: int) -> bool | None:
+        """Whether that many jobs take turns on CPUs. None if they are not timed, or no machine is known."""
+        if self.cpu_count is None or (jobs > self.cpu_count and not self.settings.oversubscribe):
+            return None
+        return jobs > self.cpu_count
+
+    def input_of(self, params: Params) -> InputRecord | None:
+        """The input that these parameter values select, if any does."""
+        return next((self._inputs_by_value[pair] for pair in params if pair in self._inputs_by_value), None)
+
+    def workload(self, name: str) -> WorkloadRecord:
+        """The workload with that label."""
+        return next(one for one in self.workloads if one.name == name)
+
+    def series(self) -> list[Series]:
+        """Every workload with every combination of values: by input, then workload, then the rest."""
+        inputs = {name: self.parameters[name] for name in self.input_parameters}
+        others = {name: values for name, values in self.parameters.items() if name not in inputs}
+        return [
+            Series(workload.name, params_of(outer | inner))
+            for outer in combinations(inputs)
+            for workload in self.workloads
+            for inner in combinations(others)
+        ]
+
+    def cases(self) -> list[Case]:
+        """Every series at every job count."""
+        return [Case(*series, jobs) for series in self.series() for jobs in self.jobs]
+
+    def describe(self, case: Case) -> str:
+        """A case in words, for messages: "sort, n=32, jobs=2". A lone input is not named."""
+        shown = [
+            name for name in self.parameters if len(self.inputs) > 1 or name not in self.input_parameters
+        ]
+        return ", ".join(
+            [case.workload, *(f"{name}={case.values[name]}" for name in shown), f"jobs={case.jobs}"]
         )
-    if flaw := _flaw(manifest, _SHAPE):
-        raise _damaged(path, flaw)
-    return manifest
 
 
-def _no_results(path: Path) -> PerfkitError:
-    """Default folders end in a hash, so users give the folder above one, or a file in it."""
-    if (path / JOURNALS).is_dir():
-        return PerfkitError(
-            f"{path} has no {MANIFEST}; run the sweep's command again, which keeps the samples"
-        )
-    cause = f"has no {MANIFEST}" if path.is_dir() else "is not a folder"
-    nearby = [*path.glob(f"*/{JOURNALS}"), *path.glob(f"results/*/{JOURNALS}")]
-    if path.is_file():
-        nearby += path.parent.glob(JOURNALS)
-    newest = max(nearby, key=lambda one: one.lstat().st_mtime, default=None)
-    example = f", such as {newest.parent}" if newest else ""
-    return PerfkitError(f"{path} {cause}; give the results folder that a sweep wrote{example}")
-
-
-def _damaged(path: Path, flaw: str) -> PerfkitError:
-    return PerfkitError(
-        f"{path} is damaged or not perfkit's ({flaw}); "
-        "move it away and run the sweep's command again, which rewrites it and keeps the samples"
-    )
-
-
-def _flaw(value: Any, shape: Any, where: str = "") -> str | None:
-    """Where `value` departs from `shape`: a type, [the shape of each item] or {key: shape}."""
-    wanted: Any = shape if isinstance(shape, type) else type(shape)
-    if not isinstance(value, wanted):
-        return f"{where or 'its content'} is missing or of the wrong type"
-    if isinstance(shape, dict):
-        flaws = (_flaw(value.get(key), part, f"{where}.{key}".lstrip(".")) for key, part in shape.items())
-        return next(filter(None, flaws), None)
-    if isinstance(shape, list):
-        return next(filter(None, (_flaw(item, shape[0], f"{where}[]") for item in value)), None)
-    return None
+def combinations(parameters: Mapping[str, Iterable[Value]]) -> list[dict[str, Value]]:
+    """Each way to give every parameter one of its values. With no parameters there is one way."""
+    return [dict(zip(parameters, values, strict=True)) for values in itertools.product(*parameters.values())]

@@ -1,83 +1,43 @@
-"""From a cell's samples to its measured values. A repeat is one observation: its jobs are not independent."""
+"""From a case's samples to its measured values. A repeat is one observation: its jobs are not independent."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from perfkit.counters.metrics import METRICS
+from perfkit.metrics import SECONDS, SLOWDOWN, Metric
 from perfkit.results import flags
-from perfkit.results.columns import DEFAULT_EVENT_COLUMNS, WORK_COLUMNS
-from perfkit.results.intervals import Estimate, ratio_of_sums
-from perfkit.results.keys import Cell
-from perfkit.results.run import Run, Sample
+from perfkit.results.case import Case
+from perfkit.results.reading import Sample
+from perfkit.results.run import Run
+from perfkit.results.statistics import Estimate, estimate_of, ratio_of_sums
 
-Repeats = Mapping[int, Sequence[Sample]]
-Pairs = dict[int, tuple[float, float]]
-
-
-class Formula(NamedTuple):
-    """scale * numerator / denominator over the samples that hold both, or the numerator's mean."""
-
-    name: str
-    numerator: str
-    denominator: str | None = None
-    scale: float = 1.0
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return (self.numerator, self.denominator) if self.denominator else (self.numerator,)
-
-    def usable(self, samples: Sequence[Sample]) -> list[Sample]:
-        """A sample is one pass, so a ratio never joins counts that were taken at different times."""
-        return [sample for sample in samples if all(column in sample for column in self.columns)]
-
-    def pairs(self, repeats: Repeats) -> Pairs:
-        """Each repeat's mean numerator and denominator."""
-        return {
-            repeat: (
-                self.scale * fmean(sample[self.numerator] for sample in usable),
-                fmean(sample[self.denominator] for sample in usable) if self.denominator else 1.0,
-            )
-            for repeat, samples in repeats.items()
-            if (usable := self.usable(samples))
-        }
-
-
-SECONDS = Formula("seconds", "seconds")
-RATIOS = tuple(Formula(one.name, one.numerator, one.denominator, one.scale) for one in METRICS)
+SamplesByRepeat = Mapping[int, Sequence[Sample]]
 
 
 class Measured(NamedTuple):
+    """One metric of one case."""
+
     estimate: Estimate
-    pairs: Pairs
+    by_repeat: dict[int, float]
+    """Its value in each repeat that gives one."""
     flags: list[str]
-    columns: tuple[str, ...]
     preempted: float
     """The share of the value that other work on the machine may account for."""
 
 
-def measure_run(run: Run) -> dict[Cell, dict[str, Measured]]:
-    """Each metric that could be measured, of each cell that has samples."""
-    cells: dict[Cell, dict[int, Sequence[Sample]]] = {}
-    for key, samples in run.repeats.items():
-        cells.setdefault(key.cell, {})[key.repeat] = samples
-    planned = [column for plan in run.counter_plans for column in plan.get("encodings", ())]
-    events = list(dict.fromkeys((*DEFAULT_EVENT_COLUMNS, *planned)))
-    users = [name for kind in ("workloads", "commands") for name in run.manifest["plan"].get(kind, ())]
-    measured = {}
+def measure_run(run: Run) -> dict[Case, dict[str, Measured]]:
+    """Each metric that could be measured, of each case that has samples."""
     zeros = _proven_zeros(run)
-    for cell, repeats in cells.items():
-        whole = {
-            repeat: [
-                zeros.get(one.get("pass"), {}) | one if one.get("coverage") == 1 else one for one in samples
-            ]
-            for repeat, samples in repeats.items()
-        }
-        measured[cell] = dict(_measure_cell(whole, events, may_sleep=cell.algorithm in users))
-    for cell, metrics in measured.items():
-        alone = measured.get(cell._replace(jobs=1))
-        if alone and (slowdown := _slowdown(metrics["seconds"], alone["seconds"])):
-            metrics["slowdown"] = slowdown
+    cases: dict[Case, dict[int, Sequence[Sample]]] = {}
+    for repeat, samples in run.repeats.items():
+        cases.setdefault(repeat.case, {})[repeat.number] = [
+            zeros.get(one.get("pass"), {}) | one if one.get("coverage") == 1 else one for one in samples
+        ]
+    measured = {case: dict(_measure_case(run, case, repeats)) for case, repeats in cases.items()}
+    for case, metrics in measured.items():
+        alone = measured.get(case._replace(jobs=1))
+        if alone and (slowdown := _slowdown(metrics[SECONDS.name], alone[SECONDS.name])):
+            metrics[SLOWDOWN.name] = slowdown
     return measured
 
 
@@ -87,44 +47,66 @@ def _proven_zeros(run: Run) -> dict[object, dict[str, int]]:
     A 0 from an event that no control moved is stored empty. Once any sample has counted the event, it
     is known to work, and leaving those samples out would raise its mean.
     """
-    plans = run.counter_plans
-    if any("by_cpu" in plan or plan.get("passes") != plans[0].get("passes") for plan in plans):
+    passes = run.manifest.counters.passes
+    records = [writer.manifest.counters for writer in run.writers if writer.repeats]
+    if any(one.by_cpu or one.passes != passes for one in records):
         return {}
     samples = run.samples
     return {
         index: {column: 0 for column in columns if any(sample.get(column) for sample in samples)}
-        for index, columns in enumerate(plans[0].get("passes", ()))
+        for index, columns in enumerate(passes)
     }
 
 
-def _measure_cell(repeats: Repeats, events: Sequence[str], may_sleep: bool) -> Iterator[tuple[str, Measured]]:
+def _measure_case(run: Run, case: Case, repeats: SamplesByRepeat) -> Iterator[tuple[str, Measured]]:
     samples = [sample for of_repeat in repeats.values() for sample in of_repeat]
-    of_cell = flags.cell_flags(samples, may_sleep)
-    means = [Formula(column, column) for column in (*events, "cpu_seconds", *WORK_COLUMNS)]
-    for formula in (SECONDS, *RATIOS, *means):
-        pairs = formula.pairs(repeats)
-        estimate = ratio_of_sums(list(pairs.values()))
-        if estimate is None:
+    present = set().union(*samples)
+    may_sleep = run.manifest.workload(case.workload).may_sleep
+    of_case = flags.case_flags(samples, may_sleep)
+    for metric in run.metrics.values():
+        if not metric.columns or not present.issuperset(metric.columns):
             continue
-        usable = formula.usable(samples)
-        found = {
-            "unstable": formula not in means and flags.is_unstable(estimate),
-            "multiplexed": formula.numerator in events and flags.is_multiplexed(usable),
-            "few-counts": formula.denominator in events and flags.has_few_counts(usable, formula.columns[-1]),
+        means = {
+            number: {column: fmean(sample[column] for sample in usable) for column in metric.columns}
+            for number, of_repeat in repeats.items()
+            if (usable := _usable(metric, of_repeat))
         }
-        shared = [] if formula.name in WORK_COLUMNS else of_cell  # Work counts are exact whatever the load.
-        own = [flag for flag in found if found[flag]]
-        preempted = flags.preempted_share(samples, may_sleep) if formula is SECONDS else 0.0
-        yield formula.name, Measured(estimate, pairs, shared + own, formula.columns, preempted)
+        if estimate := estimate_of(metric.formula, [list(row.values()) for row in means.values()]):
+            by_repeat = {
+                number: value for number, row in means.items() if (value := metric.of(row)) is not None
+            }
+            own = _own_flags(metric, estimate, _usable(metric, samples), run.event_columns)
+            preempted = flags.preempted_share(samples, may_sleep) if metric is SECONDS else 0.0
+            yield (
+                metric.name,
+                Measured(estimate, by_repeat, own if metric.is_exact else of_case + own, preempted),
+            )
+
+
+def _usable(metric: Metric, samples: Sequence[Sample]) -> list[Sample]:
+    """A sample is one pass, so a formula never joins counts that were taken at different times."""
+    return [sample for sample in samples if all(column in sample for column in metric.columns)]
+
+
+def _own_flags(metric: Metric, estimate: Estimate, samples: Sequence[Sample], events: set[str]) -> list[str]:
+    is_compound, against = len(metric.columns) > 1, metric.columns[-1]
+    found = {
+        "unstable": (is_compound or metric is SECONDS) and flags.is_unstable(estimate),
+        "multiplexed": not events.isdisjoint(metric.columns) and flags.is_multiplexed(samples),
+        "few-counts": is_compound and against in events and flags.has_few_counts(samples, against),
+    }
+    return [flag for flag in found if found[flag]]
 
 
 def _slowdown(together: Measured, alone: Measured) -> Measured | None:
     """Paired by repeat, whose seeds are the same at every job count."""
-    both = [repeat for repeat in together.pairs if repeat in alone.pairs]
-    pairs = {repeat: (together.pairs[repeat][0], alone.pairs[repeat][0]) for repeat in both}
+    pairs = {
+        n: (seconds, alone.by_repeat[n]) for n, seconds in together.by_repeat.items() if n in alone.by_repeat
+    }
     estimate = ratio_of_sums(list(pairs.values()))
     if estimate is None:
         return None
+    by_repeat = {number: ours / theirs for number, (ours, theirs) in pairs.items() if theirs}
     shared = [flag for flag in dict.fromkeys(together.flags + alone.flags) if flag != "unstable"]
     own = ["unstable"] if flags.is_unstable(estimate) else []
-    return Measured(estimate, pairs, shared + own, (), max(together.preempted, alone.preempted))
+    return Measured(estimate, by_repeat, shared + own, max(together.preempted, alone.preempted))

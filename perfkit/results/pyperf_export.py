@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from perfkit.errors import PerfkitError
+from perfkit.results.case import Case
 from perfkit.results.files import Folder, replace_file
-from perfkit.results.keys import NO_DATASET, Cell
+from perfkit.results.manifest import Manifest
 from perfkit.results.measured import Measured, measure_run
 from perfkit.results.run import read_run
 
@@ -16,7 +17,7 @@ _MACHINE_METADATA = {"cpu_model_name": "cpu_model", "cpu_count": "cpus", "hostna
 
 
 def export_pyperf(folder: Folder, path: Folder) -> list[str]:
-    """Write a benchmark per cell to `path` (.json or .json.gz), and return what the user should be told.
+    """Write a benchmark per case to `path` (.json or .json.gz), and return what the user should be told.
 
     A repeat is one value, the mean of its jobs: pyperf's t-test takes values to be independent.
     """
@@ -24,15 +25,15 @@ def export_pyperf(folder: Folder, path: Folder) -> list[str]:
 
     path = Path(path)
     run = read_run(folder)
-    cells = {cell: metrics for cell, metrics in measure_run(run).items() if "seconds" in metrics}
-    if not cells:
+    cases = measure_run(run)
+    if not cases:
         raise PerfkitError(f"{folder} holds no samples yet; run its sweep first")
     if path.exists() and not _is_our_export(path):
         raise PerfkitError(f"{path} exists and is not an export of perfkit's; give --pyperf another name")
     benchmarks = []
-    for cell, metrics in cells.items():
-        metadata = _metadata(run.manifest, cell, metrics)
-        values = [seconds for seconds, _ in metrics["seconds"].pairs.values()]
+    for case, metrics in cases.items():
+        metadata = _metadata(run.manifest, case, metrics)
+        values = metrics["seconds"].by_repeat.values()
         runs = [pyperf.Run([value], metadata=metadata, collect_metadata=False) for value in values]
         benchmarks.append(pyperf.Benchmark(runs))
     text = io.StringIO()
@@ -40,7 +41,7 @@ def export_pyperf(folder: Folder, path: Folder) -> list[str]:
     content = text.getvalue().encode()
     replace_file(path, gzip.compress(content) if path.suffix == ".gz" else content)
 
-    counts = {metrics["seconds"].estimate.repeats for metrics in cells.values()}
+    counts = {metrics["seconds"].estimate.repeats for metrics in cases.values()}
     if min(counts) == 1 or len(counts) > 1:
         return [
             "some cells have one repeat, or fewer than the rest; `pyperf compare_to` calls any change "
@@ -49,16 +50,23 @@ def export_pyperf(folder: Folder, path: Folder) -> list[str]:
     return []
 
 
-def _metadata(manifest: Mapping[str, Any], cell: Cell, metrics: Mapping[str, Measured]) -> dict[str, Any]:
-    dataset = "" if cell.dataset == NO_DATASET else cell.dataset
+def _name(manifest: Manifest, case: Case) -> str:
+    """The input, the column, then each other parameter by name, so that two exports pair in any order."""
+    inputs = [str(value) for name, value in case.params if name in manifest.input_parameters]
+    others = [f"{name}={value}" for name, value in case.params if name not in manifest.input_parameters]
+    return " ".join([*inputs, case.workload, *others, f"jobs={case.jobs}"])
+
+
+def _metadata(manifest: Manifest, case: Case, metrics: Mapping[str, Measured]) -> dict[str, Any]:
+    build = manifest.workload(case.workload).build
     metadata = {
-        "name": f"{dataset} {cell.algorithm} k={cell.k} jobs={cell.jobs}",
+        "name": _name(manifest, case),
         "unit": "second",
         "loops": 1,
-        **{ours: manifest["machine"].get(theirs) for ours, theirs in _MACHINE_METADATA.items()},
-        "perfkit_version": manifest.get("perfkit_version"),
-        "perfkit_command": manifest.get("command"),
-        "perfkit_instruction_set": manifest.get("instruction_set"),
+        **{ours: manifest.machine.get(theirs) for ours, theirs in _MACHINE_METADATA.items()},
+        "perfkit_version": manifest.perfkit_version,
+        "perfkit_command": manifest.command,
+        **{f"perfkit_{fact.replace(' ', '_')}": value for fact, value in build.items()},
         "perfkit_flags": " ".join(metrics["seconds"].flags),
         **{f"perfkit_{name}": value.estimate.value for name, value in metrics.items() if name != "seconds"},
     }

@@ -1,151 +1,224 @@
-"""Read a folder's journals into one run: finished, running or killed."""
+"""A folder's journals as one run: finished, running or killed, and however often it was extended."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from perfkit.errors import PerfkitError
+from perfkit.metrics import METRICS, Metric, count_metric
+from perfkit.results import notes
+from perfkit.results.case import Case, Repeat, Series, in_order
 from perfkit.results.files import Folder
-from perfkit.results.journal import Record, journal_paths, origin, read_headers, read_records
-from perfkit.results.keys import Cell, RepeatKey
-from perfkit.results.manifest import MANIFEST, Manifest, load_manifest, plan_id, planned_cells
+from perfkit.results.identity import Identity
+from perfkit.results.manifest import CounterRecord, Manifest
+from perfkit.results.notes import Note
+from perfkit.results.pooling_notes import notes_on_pooling
+from perfkit.results.reading import Sample, Writer, format_1_manifest, load_manifest, read_writers
 
-Sample = dict[str, Any]
-
-_SAID_BY_WRITER = ("machine", "instruction_set", "compiler")
+_Item = TypeVar("_Item")
 
 
 @dataclass
 class Run:
+    """All that a results folder holds, but for the modelled values."""
+
+    folder: Path
     manifest: Manifest
-    writers: list[Record]
-    """The journals' headers, the earliest first."""
-    notes: list[str]
+    """All its plans in one, with the settings of the latest and the machine that measured first."""
+    planned: dict[Case, int]
+    """In the order of the tables, each case with the repeats asked of it. The grid may have holes."""
+    commands: list[str] = field(default_factory=list)
+    """The command lines that together measure it, the earliest first."""
+    writers: list[Writer] = field(default_factory=list)
+    """The journals that count, the earliest first."""
+    notes: list[Note] = field(default_factory=list)
     """What was lacking, and what was found wrong with the journals."""
-    repeats: dict[RepeatKey, list[Sample]] = field(default_factory=dict)
-    """In the plan's order. A count that was not taken is absent from its sample."""
-    skipped: dict[Cell, str] = field(default_factory=dict)
-    failures: dict[RepeatKey, str] = field(default_factory=dict)
+    repeats: dict[Repeat, list[Sample]] = field(default_factory=dict)
+    """In the order of `planned`."""
+    skipped: dict[Case, str] = field(default_factory=dict)
+    failures: dict[Repeat, str] = field(default_factory=dict)
     """Only those that no later attempt has made good."""
-    finished: dict[RepeatKey, float] = field(default_factory=dict)
+    finished: dict[Repeat, float] = field(default_factory=dict)
     """When each repeat was written, in seconds since the epoch."""
-    nodes: dict[RepeatKey, str] = field(default_factory=dict)
+    nodes: dict[Repeat, str] = field(default_factory=dict)
     """Where each repeat was measured."""
-    totals: list[Record] = field(default_factory=list)
-    """kernel_seconds and wall_seconds of each writer that ran to its end."""
 
     @property
-    def counter_plans(self) -> list[dict[str, Any]]:
+    def counter_records(self) -> list[CounterRecord]:
         """One for each writer: nodes of one CPU model may still differ in what they may count."""
-        return [self.manifest["counters"], *(writer.get("counters") or {} for writer in self.writers[1:])]
+        return [self.manifest.counters, *(writer.manifest.counters for writer in self.writers)]
 
     @property
     def samples(self) -> list[Sample]:
         return [sample for samples in self.repeats.values() for sample in samples]
 
+    @cached_property
+    def event_columns(self) -> set[str]:
+        """The columns of the events that any writer counted."""
+        return {column for one in self.counter_records for column in one.encodings}
 
-def read_manifest(folder: Folder) -> Manifest:
-    """The manifest, describing the machine that measured, which may not be the one that made the folder."""
-    return _as_measured(load_manifest(Path(folder)), list(read_headers(Path(folder)).values()))
+    @cached_property
+    def metrics(self) -> dict[str, Metric]:
+        """By name: the table of metrics, then each further event, then the workloads' own counts."""
+        events = [count_metric(column) for one in self.counter_records for column in one.encodings]
+        reported = [pair for workload in self.manifest.workloads for pair in workload.counts.items()]
+        known = {metric.name: metric for metric in METRICS}
+        for metric in (*events, *(count_metric(*pair, is_exact=True) for pair in reported)):
+            known.setdefault(metric.name, metric)
+        return known
 
 
 def read_run(folder: Folder) -> Run:
+    """Read a results folder of any format. Nothing is written, so the sweep may still be running."""
     folder = Path(folder)
-    manifest = load_manifest(folder)
-    paths = journal_paths(folder)
-    headers = read_headers(folder)
-    notes = [
-        f"{path.name} has lost its header and is left out; run the sweep again to measure its repeats"
-        for path in paths
-        if path not in headers and any(read_records(path))
-    ]
-    headers = _poolable(headers, manifest, notes)
-    records: list[Record] = []
-    for path, header in headers.items():
-        lines = list(read_records(path))
-        records += ({**record, "node": _node_of(header)} for record in lines if record)
-        if damaged := lines.count(None):
-            notes.append(f"{path.name} has {damaged} damaged line(s), left out")
-    writers = list(headers.values())
-    run = Run(_as_measured(manifest, writers), writers, [*manifest["notes"], *notes])
-    _replay(sorted(records, key=lambda record: record["time"]), run)
+    latest = load_manifest(folder)
+    everyone, faults = read_writers(folder, format_1_manifest(folder))
+    identity, measuring, left_out = pool(everyone)
+    if identity.conflict(latest):  # It lost a race for the folder, or was edited.
+        latest = max(measuring, key=lambda writer: writer.started).manifest
+    identity.add(latest, latest.cases())
+    # What a writer without samples met with, under a plan that has since been replaced, no longer counts.
+    idle = [one for one in everyone if not one.repeats and not identity.conflict(one.manifest)]
+    writers = sorted([*measuring, *idle], key=lambda writer: writer.started)
+
+    measured = {case.series for writer in measuring for case in writer.measured_cases}
+    earlier = [writer.manifest for writer in writers if writer.repeats]
+    planned = _planned(earlier, latest, measured)
+    manifest = _merged(earlier, latest, planned, identity)
+    commands = [one.command for one in _not_covered(_distinct([*earlier, latest])) if one.command]
+    run = Run(
+        folder, manifest, {case: planned[case] for case in _sorted(planned, manifest)}, commands, writers
+    )
+    run.notes = [*latest.notes, *faults, *left_out]
+    _collect(run)
+    run.notes = list(dict.fromkeys([*run.notes, *notes_on_pooling(measuring, latest, run.nodes)]))
     return run
 
 
-def _poolable(headers: dict[Path, Record], manifest: Manifest, notes: list[str]) -> dict[Path, Record]:
-    """The first writer settles the CPU model. Others can only have raced it, or been copied in."""
-    kept = {}
-    first = next(iter(headers.values()), {})
-    for path, header in headers.items():
-        if header["plan_id"] != plan_id(manifest):
-            raise PerfkitError(
-                f"{path} was written for another plan than {MANIFEST} holds; move the journal away, "
-                f"or if {MANIFEST} was edited, move that away and run the sweep's command again"
-            )
-        if origin(header) == origin(first):
-            kept[path] = header
+def pool(writers: Iterable[Writer]) -> tuple[Identity, list[Writer], list[Note]]:
+    """The folder's identity, the writers whose samples share it, and a note for each that is left out.
+
+    The first sample settles it. A writer that disagrees can only have raced it, or been copied in.
+    """
+    identity, kept, left_out = Identity(), [], []
+    for writer in sorted((one for one in writers if one.repeats), key=lambda one: one.repeats[0][0]):
+        cases = writer.measured_cases
+        if conflict := identity.conflict(writer.manifest, cases):
+            left_out.append(Note(notes.JOURNAL, f"is left out, as the folder {conflict}", writer.path.name))
         else:
-            notes.append(
-                f"{path.name} was measured on {origin(header)}, not {origin(first)}, and is left out; "
-                "run the sweep again on the latter"
-            )
-    for key in ("perfkit_version", "compiler"):
-        builds = sorted({header[key] for header in kept.values() if header.get(key)})
-        if len(builds) > 1:
-            notes.append(f"the samples come from more than one {key.replace('_', ' ')}: {', '.join(builds)}")
-    return kept
+            identity.add(writer.manifest, cases)
+            kept.append(writer)
+    return identity, kept, left_out
 
 
-def _as_measured(manifest: Manifest, writers: list[Record]) -> Manifest:
-    first = writers[0] if writers else {}
-    measured = manifest | {key: first[key] for key in _SAID_BY_WRITER if first.get(key)}
-    measured["counters"] = manifest["counters"] | (first.get("counters") or {})
-    return measured
+def _distinct(manifests: Sequence[Manifest]) -> list[Manifest]:
+    """Shards and resumed runs repeat one grid, of which the last stands for all."""
+    grids: dict[object, Manifest] = {}
+    for one in manifests:
+        grid = (
+            *(workload.name for workload in one.workloads),
+            *one.parameters.items(),
+            one.jobs,
+            one.repeats,
+        )
+        grids.pop(grid, None)
+        grids[grid] = one
+    return list(grids.values())
 
 
-def _node_of(header: Record) -> str:
-    machine = header.get("machine") or {}
-    return (machine.get("slurm") or {}).get("node") or machine.get("hostname") or "an unnamed host"
+def _not_covered(manifests: Sequence[Manifest]) -> list[Manifest]:
+    """Those of these distinct plans that no other includes."""
+    asked = [(set(one.cases()), one.repeats) for one in manifests]
+    return [
+        manifest
+        for manifest, own in zip(manifests, asked, strict=True)
+        if not any(own != other and own[0] <= other[0] and own[1] <= other[1] for other in asked)
+    ]
 
 
-def _split_series(nodes: dict[RepeatKey, str]) -> list[str]:
-    """A requeued task may finish on another node, which is the same model but not the same machine."""
-    of_series: dict[tuple[str, str, int], set[str]] = {}
-    for key, node in nodes.items():
-        of_series.setdefault((key.dataset, key.algorithm, key.k), set()).add(node)
-    split = [names for names in of_series.values() if len(names) > 1]
-    names = ", ".join(sorted(set[str]().union(*split)))
-    note = f"{len(split)} series were measured on more than one node ({names})"
-    return [f"{note}, so their job counts may not compare"] if split else []
+def _planned(earlier: Sequence[Manifest], latest: Manifest, measured: set[Series]) -> dict[Case, int]:
+    """The latest plan, and what earlier ones asked of each series that has samples.
+
+    So a column or a value that was a slip, and gave nothing, goes once the command is mended.
+    """
+    kept = {
+        case: one.repeats for one in _distinct(earlier) for case in one.cases() if case.series in measured
+    }
+    return kept | dict.fromkeys(latest.cases(), latest.repeats)
 
 
-def _replay(records: Iterable[Record], run: Run) -> None:
-    repeats: dict[RepeatKey, list[Sample]] = {}
-    twice = 0
-    for record in records:
-        match record["type"]:
-            case "repeat":
-                key = RepeatKey(*record["key"])
-                twice += key in repeats
-                run.finished.setdefault(key, record["time"])
-                run.nodes.setdefault(key, record["node"])
-                repeats.setdefault(key, [key._asdict() | sample for sample in record["samples"]])
-            case "skipped":
-                run.skipped[Cell(*record["cell"])] = record["reason"]
-            case "failure":
-                run.failures[RepeatKey(*record["key"])] = record["message"]
-            case "totals":
-                run.totals.append(record)
-            case "note":
-                run.notes.append(record["text"])
-    if twice:
-        run.notes.append(f"{twice} repeat(s) were measured again by a second writer; the first is kept")
-    run.notes += _split_series(run.nodes)
-    place = {cell: index for index, cell in enumerate(planned_cells(run.manifest))}
-    in_order = sorted(repeats, key=lambda key: (place.get(key.cell, len(place)), key))
-    timed = {key.cell for key in repeats}
-    run.repeats = {key: repeats[key] for key in in_order}
-    run.skipped = {cell: reason for cell, reason in run.skipped.items() if cell not in timed}
-    run.failures = {key: message for key, message in run.failures.items() if key not in repeats}
-    run.notes = list(dict.fromkeys(run.notes))
+def _extended(lists: Iterable[Sequence[_Item]]) -> list[_Item]:
+    """All the items. A list that has all those before it decides their order; another adds to the end."""
+    merged: list[_Item] = []
+    for items in lists:
+        merged = list(items) if set(merged) <= set(items) else list(dict.fromkeys([*merged, *items]))
+    return merged
+
+
+def _merged(
+    earlier: Sequence[Manifest], latest: Manifest, planned: dict[Case, int], identity: Identity
+) -> Manifest:
+    plans = [*earlier, latest]
+    names, pairs = {case.workload for case in planned}, {pair for case in planned for pair in case.params}
+    columns = _extended([one.name for one in plan.workloads if one.name in names] for plan in plans)
+    parameters = {
+        name: in_order(_extended([v for v in plan.parameters[name] if (name, v) in pairs] for plan in plans))
+        for name in latest.parameters
+    }
+    inputs = identity.inputs
+    return replace(
+        latest,
+        workloads=tuple(identity.workloads[name] for name in columns),
+        parameters=parameters,
+        jobs=tuple(sorted({case.jobs for case in planned})),
+        repeats=max(planned.values(), default=latest.repeats),
+        inputs=tuple(
+            inputs[name, v] for name, values in parameters.items() for v in values if (name, v) in inputs
+        ),
+        machine=plans[0].machine,
+        counters=plans[0].counters,
+        created=plans[0].created,
+        perfkit_version=plans[0].perfkit_version,
+    )
+
+
+def _sorted(cases: Iterable[Case], manifest: Manifest) -> list[Case]:
+    """In the order of Manifest.cases(), without spelling out a grid that may be mostly holes."""
+    places = {
+        name: {value: i for i, value in enumerate(values)} for name, values in manifest.parameters.items()
+    }
+    columns = {workload.name: index for index, workload in enumerate(manifest.workloads)}
+    outer = manifest.input_parameters
+
+    def place(case: Case) -> tuple[list[int], int, list[int], int]:
+        own = {name: places[name][value] for name, value in case.params}
+        return (
+            [own[name] for name in outer],
+            columns[case.workload],
+            [own[name] for name in places],
+            case.jobs,
+        )
+
+    return sorted(cases, key=place)
+
+
+def _collect(run: Run) -> None:
+    written = [(*entry, writer.node) for writer in run.writers for entry in writer.repeats]
+    repeats: dict[Repeat, list[Sample]] = {}
+    for when, repeat, samples, node in sorted(written, key=lambda entry: entry[0]):
+        if repeat not in repeats:
+            repeats[repeat], run.finished[repeat], run.nodes[repeat] = samples, when, node
+    if twice := len(written) - len(repeats):
+        cause = f"{twice} repeat(s) were measured again by a second writer; the first is kept"
+        run.notes.append(Note(notes.JOURNAL, cause))
+    place = {case: index for index, case in enumerate(run.planned)}
+    run.repeats = {
+        one: repeats[one] for one in sorted(repeats, key=lambda one: (place[one.case], one.number))
+    }
+    untimed = run.planned.keys() - {repeat.case for repeat in repeats}
+    for writer in run.writers:
+        run.skipped |= {case: reason for case, reason in writer.skipped.items() if case in untimed}
+        for repeat, message in writer.failures.items():
+            if repeat not in repeats and repeat.number < run.planned.get(repeat.case, 0):
+                run.failures[repeat] = message

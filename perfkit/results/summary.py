@@ -1,99 +1,102 @@
-"""The summary: for each planned cell and metric, a value with its source, or the reason there is none."""
+"""The summary: for each planned case and metric, a value with its source, or the reason there is none."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
 
-from perfkit.results.columns import SUMMARY_COLUMNS
-from perfkit.results.derived import read_derived
-from perfkit.results.files import Folder
-from perfkit.results.keys import Cell
-from perfkit.results.manifest import planned_cells
-from perfkit.results.measured import RATIOS, Measured, measure_run
-from perfkit.results.run import Run, read_run
+from perfkit.metrics import HEADLINE_METRICS, SECONDS, SLOWDOWN, Metric
+from perfkit.results import notes
+from perfkit.results.case import Case
+from perfkit.results.derived import ESTIMATED, MEASURED, Derived, SummaryRow, read_derived
+from perfkit.results.measured import Measured, measure_run
+from perfkit.results.notes import Note
+from perfkit.results.run import Run
 
-Row = dict[str, Any]
+_ALWAYS_LISTED = (SECONDS.name, SLOWDOWN.name, *HEADLINE_METRICS)
+_NOT_YET = Note(notes.PENDING, "not measured yet; run the sweep's command again to finish it")
+_NO_PARTNER = Note(
+    notes.PENDING, "the one-job cell has none of this cell's repeats; run the sweep's command again"
+)
+_NO_BASELINE = Note(notes.NOT_ASKED, "the plan has no run of one job to compare with; add 1 to --jobs")
+_COUNTERS_OFF = Note(notes.NOT_ASKED, "counters were turned off; run with --counters auto")
+_OUTDATED = Note(notes.NOT_ESTIMATED, "more repeats came after the estimate; run `perfkit report --model`")
+_NO_MODEL = Note(
+    notes.NOT_MODELLED,
+    "not modelled: the model covers the built-in kernels, and `perfkit report --model` runs it",
+)
 
-_ALWAYS_LISTED = ("seconds", "slowdown", "l1_miss_pct", "llc_miss_pct", "ipc")
 
-
-def summarise(folder: Folder) -> list[Row]:
-    """The rows of summary.csv, from the journals as they are now. What is missing is None."""
-    return summary_rows(read_run(folder), read_derived(folder))
-
-
-def summary_rows(run: Run, derived: Mapping[str, Mapping[str, Any]]) -> list[Row]:
+def summary_rows(run: Run, derived: Iterable[Derived] | None = None) -> list[SummaryRow]:
+    """The rows of summary.csv. By default they take in the folder's modelled and estimated values."""
     rows = {
-        cell: {metric: _row(cell, metric) | _describe(run, value) for metric, value in metrics.items()}
-        for cell, metrics in measure_run(run).items()
+        case: {name: _measured_row(run, case, name, one) for name, one in metrics.items()}
+        for case, metrics in measure_run(run).items()
     }
     timed = set(rows)
     # A metric that was counted anywhere takes no modelled value: the two would share a panel.
-    counted = {metric for of_cell in rows.values() for metric in of_cell}
-    for document in derived.values():
-        for given in document["rows"]:
-            cell = Cell(*(given[name] for name in Cell._fields))
-            if given["metric"] not in counted:
-                known = {name: given[name] for name in SUMMARY_COLUMNS if given.get(name) is not None}
-                rows.setdefault(cell, {})[given["metric"]] = _row(cell, given["metric"]) | known
+    counted = {name for of_case in rows.values() for name in of_case}
+    for document in read_derived(run.folder).values() if derived is None else derived:
+        for row in document.rows:
+            if row.metric not in counted:
+                of_case = rows.setdefault(row.case, {})
+                of_case[row.metric] = _unless_outdated(row, of_case.get(SECONDS.name))
 
-    failures = {key.cell: message for key, message in run.failures.items()}
+    failures = {repeat.case: message for repeat, message in run.failures.items()}
     summary = []
-    for cell in planned_cells(run.manifest):
-        of_cell = rows.get(cell, {})
-        untimed = None if cell in timed else _why_untimed(run.skipped.get(cell), failures.get(cell))
-        for metric in dict.fromkeys((*_ALWAYS_LISTED, *of_cell)):
-            row = of_cell.get(metric)
-            summary.append(row or _row(cell, metric) | {"note": _why_missing(run, metric, untimed)})
+    for case in run.planned:
+        known = rows.get(case, {})
+        untimed = None if case in timed else _why_untimed(run.skipped.get(case), failures.get(case))
+        summary += [
+            known.get(name)
+            or SummaryRow(case, name, note=_why_missing(run, case, run.metrics[name], untimed))
+            for name in dict.fromkeys((*_ALWAYS_LISTED, *known))
+        ]
     return summary
 
 
-def _row(cell: Cell, metric: str) -> Row:
-    empty = {"metric": metric, "source": "unavailable", "note": "", "flags": "", "repeats": 0}
-    return dict.fromkeys(SUMMARY_COLUMNS) | cell._asdict() | empty
+def _unless_outdated(row: SummaryRow, time: SummaryRow | None) -> SummaryRow:
+    """An estimate, or the lack of one, rests on a case's times, and more may have been taken since."""
+    lacked_time = row.note is not None and row.note.kind in (notes.NOT_TIMED, notes.PENDING, notes.FAILED)
+    if time and (row.source == ESTIMATED or lacked_time) and row.repeats != time.repeats:
+        return SummaryRow(row.case, row.metric, note=_OUTDATED)
+    return row
 
 
-def _describe(run: Run, measured: Measured) -> Row:
-    estimate = measured.estimate
-    low, high = estimate.interval()
-    caveats = run.manifest["counters"]["notes"]
-    incomplete = estimate.repeats < run.manifest["plan"]["repeats"]
-    return {
-        "value": estimate.value,
-        "ci_low": low,
-        "ci_high": high,
-        "source": "measured",
-        "note": "; ".join(dict.fromkeys(caveats[column] for column in measured.columns if column in caveats)),
-        "flags": " ".join(measured.flags + ["incomplete"] * incomplete),
-        "repeats": estimate.repeats,
-    }
+def _measured_row(run: Run, case: Case, name: str, measured: Measured) -> SummaryRow:
+    estimate, caveats = measured.estimate, run.manifest.counters.notes
+    told = "; ".join(
+        dict.fromkeys(caveats[column] for column in run.metrics[name].columns if column in caveats)
+    )
+    incomplete = ["incomplete"] if estimate.repeats < run.planned[case] else []
+    note = Note(notes.CAVEAT, told) if told else None
+    flags = (*measured.flags, *incomplete)
+    return SummaryRow(
+        case, name, estimate.value, *estimate.interval(), MEASURED, note, flags, estimate.repeats
+    )
 
 
-def _why_untimed(skipped: str | None, failure: str | None) -> str:
+def _why_untimed(skipped: str | None, failure: str | None) -> Note:
     if failure:
-        return f"failed: {failure.splitlines()[0]}"  # The journal keeps the stderr that follows.
-    return skipped or "not measured yet; run the sweep's command again to finish it"
+        return Note(notes.FAILED, failure.splitlines()[0])  # The journal keeps the stderr that follows.
+    return Note(notes.NOT_TIMED, skipped) if skipped else _NOT_YET
 
 
-def _why_missing(run: Run, metric: str, untimed: str | None) -> str:
-    """What the machine or the plan lacks comes first, as timing the cell would not cure it."""
-    plan = run.manifest["plan"]
-    ratio = next((ratio for ratio in RATIOS if ratio.name == metric), None)
-    if ratio is None:
-        if metric == "slowdown" and 1 not in plan["jobs"]:
-            return "the plan has no run of one job to compare with; add 1 to --jobs"
-        return untimed or "the one-job cell has none of this cell's repeats; run the sweep's command again"
-    if plan.get("counters") == "none":
-        return "counters were turned off; run with --counters auto"
-    plans = run.counter_plans
-    reasons = [one.get("unavailable", {}).get(column) for one in plans for column in ratio.columns]
+def _why_missing(run: Run, case: Case, metric: Metric, untimed: Note | None) -> Note:
+    """What the machine or the plan lacks comes first, as timing the case would not cure it."""
+    if metric is SLOWDOWN and case._replace(jobs=1) not in run.planned:
+        return _NO_BASELINE
+    if metric is SECONDS or metric is SLOWDOWN:
+        return untimed or _NO_PARTNER
+    mode, records = run.manifest.settings.counters, run.counter_records
+    if mode == "none":
+        return _COUNTERS_OFF
+    reasons = (one.unavailable.get(column) for one in records for column in metric.columns)
     if reason := next(filter(None, reasons), None):
-        return str(reason)
-    if plan.get("counters") == "model":
-        return "not modelled: the model covers the built-in kernels, and `perfkit report --model` runs it"
-    both = " and ".join(ratio.columns)
-    if not any(set(ratio.columns) <= set(one.get("encodings", ())) for one in plans):
-        return f"{both} were not both counted; add their events to --events"
-    return (
-        untimed
-        or f"no pass counted {both} together, or the latter was 0; try a larger k, or see `perfkit doctor`"
+        return Note(notes.UNCOUNTABLE, reason)
+    if mode == "model":
+        return _NO_MODEL
+    events, each = " and ".join(metric.columns), "both" if len(metric.columns) == 2 else "all"
+    if not any(one.encodings.keys() >= set(metric.columns) for one in records):
+        return Note(notes.NOT_ASKED, f"{events} were not {each} counted; add their events to --events")
+    return untimed or Note(
+        notes.COUNTS_MISSING,
+        f"no pass counted {events} together, or the last was 0; try a longer run, or see `perfkit doctor`",
     )

@@ -3,34 +3,50 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from perfkit.results.columns import SUMMARY_COLUMNS, sample_columns
-from perfkit.results.derived import read_derived
+from perfkit.results.case import is_number
+from perfkit.results.columns import case_columns, case_fields, sample_columns, summary_columns
+from perfkit.results.derived import SummaryRow
 from perfkit.results.files import Folder, replace_file
-from perfkit.results.run import read_run
-from perfkit.results.summary import summarise, summary_rows
+from perfkit.results.run import Run, read_run
+from perfkit.results.summary import summary_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Rows = Sequence[Mapping[str, Any]]
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _DTYPES = {
-    **dict.fromkeys(("dataset", "algorithm", "cpu_model", "metric", "source", "note", "flags"), None),
-    **dict.fromkeys(("k", "jobs", "repeat", "repeats", "job", "pass", "cpu"), "int64"),
+    **dict.fromkeys(("cpu_model", "metric", "source", "note", "flags"), None),
+    **dict.fromkeys(("repeat", "repeats", "job", "pass", "cpu"), "int64"),
     "seed": "uint64",
     **dict.fromkeys(("oversubscribed", "significant"), "bool"),
 }
 
 
-def rebuild(folder: Folder) -> None:
-    """Write samples.csv and summary.csv afresh, from one reading of the journals."""
-    run = read_run(folder)
-    samples = run.samples
-    summary = summary_rows(run, read_derived(folder))
-    replace_file(Path(folder) / "samples.csv", csv_text(sample_columns(samples), samples))
-    replace_file(Path(folder) / "summary.csv", csv_text(SUMMARY_COLUMNS, summary))
+def _samples(run: Run) -> tuple[list[str], Rows]:
+    rows = [
+        case_fields(repeat.case) | {"repeat": repeat.number} | sample
+        for repeat, samples in run.repeats.items()
+        for sample in samples
+    ]
+    return sample_columns(run.manifest.parameters, rows), rows
+
+
+def _summary(run: Run, summary: Iterable[SummaryRow]) -> tuple[list[str], Rows]:
+    rows = [
+        vars(row) | case_fields(row.case) | {"note": str(row.note or ""), "flags": " ".join(row.flags)}
+        for row in summary
+    ]
+    return summary_columns(run.manifest.parameters), rows
+
+
+def write_tables(run: Run, summary: Iterable[SummaryRow]) -> None:
+    """Write samples.csv and summary.csv afresh, both from one reading of the journals."""
+    replace_file(run.folder / "samples.csv", csv_text(*_samples(run)))
+    replace_file(run.folder / "summary.csv", csv_text(*_summary(run, summary)))
 
 
 def load_results(folder: Folder) -> "pd.DataFrame":
@@ -38,20 +54,26 @@ def load_results(folder: Folder) -> "pd.DataFrame":
 
     It reads the journals and writes nothing, so it works on a running or killed sweep too.
     """
-    samples = read_run(folder).samples
-    return data_frame(sample_columns(samples), samples)
+    run = read_run(folder)
+    return data_frame(*_samples(run), case_columns(run.manifest.parameters))
 
 
 def load_summary(folder: Folder) -> "pd.DataFrame":
-    """A row per cell and metric, as in summary.csv, from the journals as they are now."""
-    return data_frame(SUMMARY_COLUMNS, summarise(folder))
+    """A row per case and metric, as in summary.csv, from the journals as they are now."""
+    run = read_run(folder)
+    return data_frame(*_summary(run, summary_rows(run)), case_columns(run.manifest.parameters))
 
 
-def data_frame(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> "pd.DataFrame":
+def data_frame(columns: Sequence[str], rows: Rows, of_case: Sequence[str]) -> "pd.DataFrame":
+    """The columns `of_case` take the type of their values, and a count or a metric is a float."""
     import pandas as pd  # Workers import this package.
 
     def series(column: str) -> "pd.Series[Any]":
-        values = [row.get(column) for row in rows]
+        values: list[Any] = [row.get(column) for row in rows]
+        if column in of_case:
+            distinct = set(values)
+            is_ambiguous = all(map(is_number, distinct)) and len(set(map(float, distinct))) < len(distinct)
+            return pd.Series(list(map(str, values)) if is_ambiguous else values)  # As with 3.1 and 3.10.
         dtype = _DTYPES.get(column, "float64")
         return pd.Series(values, dtype="float64" if dtype and None in values else dtype)
 
@@ -59,6 +81,7 @@ def data_frame(columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> "pd
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+    """A CSV file with a header line, in which users' text stays text."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
@@ -67,5 +90,5 @@ def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
 
 
 def _inert(value: object) -> object:
-    """A spreadsheet would run a data set named =... as a formula; after an apostrophe it is text."""
+    """A spreadsheet would run a name such as =... as a formula; after an apostrophe it is text."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

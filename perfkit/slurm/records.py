@@ -1,65 +1,103 @@
-"""Which jobs have been submitted for a results folder: a file apiece in its slurm/, so no lock is needed."""
+"""What has been submitted for a results folder: a file apiece in its slurm/, so no lock is needed."""
 
 import json
 import re
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from perfkit.errors import PerfkitError
-from perfkit.results.files import replace_file
-from perfkit.results.journal import read_headers
+from perfkit.results import Manifest, read_run
+from perfkit.results.files import replace_file, writing
+from perfkit.results.identity import digest_of_identity
+from perfkit.results.manifest import MANIFEST
+from perfkit.results.reading import load_manifest
+from perfkit.results.records import from_json, to_json
 
 SLURM_FOLDER = "slurm"
 
 
 @dataclass(frozen=True)
-class Job:
+class QueuedJob:
+    """An array of tasks that measure, or the job that merges them."""
+
     id: str
-    total: int  # The number of shards that the sweep is cut into.
-    shards: Sequence[int]  # Task i measures shards[i]. The job that merges has none.
+    total: int
+    """The number of shards that the sweep is cut into."""
+    shards: tuple[int, ...]
+    """Task i measures shards[i]. The job that merges has none."""
     time: float
+    plan: str = ""
+    """As plan_digest() gives it. A shard's number means nothing under another plan."""
 
     def task_of(self, shard: int) -> str:
         return f"{self.id}_{self.shards.index(shard)}"
 
 
-def record_job(folder: Path, job_id: str, total: int, shards: Sequence[int], script: str) -> None:
-    job = Job(job_id, total, shards, time.time())
-    replace_file(folder / SLURM_FOLDER / f"{job_id}.json", json.dumps(asdict(job)) + "\n")
+def plan_digest(manifest: Manifest) -> str:
+    """The same for two plans if their shards hold the same repeats."""
+    columns = [one.name for one in manifest.workloads]
+    return digest_of_identity(manifest, columns, manifest.parameters, manifest.jobs, manifest.repeats)
+
+
+def submitted_manifest(folder: Path) -> Manifest | None:
+    """The plan that was last submitted. The folder's own manifest is left to the tasks, on compute nodes."""
+    return load_manifest(folder / SLURM_FOLDER) if (folder / SLURM_FOLDER / MANIFEST).exists() else None
+
+
+def record_plan(folder: Path, manifest: Manifest) -> None:
+    """Keep the plan that is about to be submitted, unless it is there already."""
+    before = submitted_manifest(folder)
+    if before is None or plan_digest(before) != plan_digest(manifest):
+        with writing(folder / SLURM_FOLDER):
+            (folder / SLURM_FOLDER).mkdir(parents=True, exist_ok=True)
+        replace_file(folder / SLURM_FOLDER / MANIFEST, to_json(manifest, indent=2) + "\n")
+
+
+def record_job(
+    folder: Path, job_id: str, manifest: Manifest, total: int, shards: Sequence[int], script: str
+) -> None:
+    """Keep a job that the scheduler has accepted, with its script."""
+    job = QueuedJob(job_id, total, tuple(shards), time.time(), plan_digest(manifest))
+    replace_file(folder / SLURM_FOLDER / f"{job_id}.json", to_json(job) + "\n")
     replace_file(folder / SLURM_FOLDER / f"{job_id}.sbatch", script)
 
 
-def read_jobs(folder: Path) -> list[Job]:
+def read_jobs(folder: Path) -> list[QueuedJob]:
     """The earliest first."""
     recorded = [_read_job(path) for path in (folder / SLURM_FOLDER).glob("[0-9]*.json")]
+    submitted = submitted_manifest(folder)
+    if (
+        submitted and submitted.format_version == 1
+    ):  # A folder had only one plan then, which its jobs do not name.
+        recorded = [replace(job, plan=job.plan or plan_digest(submitted)) for job in recorded]
     jobs = _jobs_in_journals(folder) | {job.id: job for job in recorded}
     return sorted(jobs.values(), key=lambda job: job.time)
 
 
 def log_path(folder: Path, job_or_task: str) -> Path:
+    """Where SLURM writes the output of a job or a task."""
     return folder / SLURM_FOLDER / f"{job_or_task}.log"
 
 
-def _read_job(path: Path) -> Job:
+def _read_job(path: Path) -> QueuedJob:
     try:
-        fields = json.loads(path.read_bytes())
-        total, shards = int(fields["total"]), [int(shard) for shard in fields["shards"]]
-        return Job(str(int(fields["id"])), max(1, total), shards, float(fields["time"]))
-    except (ValueError, KeyError, TypeError, OverflowError):
+        job = from_json(QueuedJob, json.loads(path.read_bytes()))
+        return replace(job, id=str(int(job.id)), total=max(1, job.total))
+    except ValueError:
         raise PerfkitError(f"{path} is damaged; remove it once job {path.stem} has left the queue") from None
 
 
-def _jobs_in_journals(folder: Path) -> dict[str, Job]:
+def _jobs_in_journals(folder: Path) -> dict[str, QueuedJob]:
     """An array submitted with plain sbatch leaves no record, but each task that has begun names it."""
-    jobs: dict[str, Job] = {}
-    for header in read_headers(folder).values():
-        allocation = (header.get("machine") or {}).get("slurm") or {}
-        shard = re.fullmatch(r"shard-(\d+)-of-(\d+)", header["writer"])
-        if shard and allocation.get("task") == shard[1]:
-            total = int(shard[2])
-            jobs.setdefault(
-                allocation["array"], Job(allocation["array"], total, range(total), header["time"])
+    jobs: dict[str, QueuedJob] = {}
+    for writer in read_run(folder).writers if (folder / MANIFEST).exists() else ():
+        allocation = writer.manifest.machine.get("slurm") or {}
+        shard = re.fullmatch(r"shard-(\d+)-of-(\d+)", writer.name)
+        if shard and allocation.get("task") == shard[1] and allocation["array"] not in jobs:
+            array, total = allocation["array"], int(shard[2])
+            jobs[array] = QueuedJob(
+                array, total, tuple(range(total)), writer.started, plan_digest(writer.manifest)
             )
     return jobs

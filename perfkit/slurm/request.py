@@ -4,8 +4,8 @@ import os
 import re
 from dataclasses import dataclass
 
-from perfkit.concurrency import Plan
 from perfkit.errors import PerfkitError
+from perfkit.results import Manifest
 from perfkit.slurm import scheduler
 
 _SET_BY_PERFKIT = ("--array", "--nodes", "--exclusive", "--oversubscribe", "--output", "--wrap", "--clusters")
@@ -13,6 +13,8 @@ _SET_BY_PERFKIT = ("--array", "--nodes", "--exclusive", "--oversubscribe", "--ou
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `perfkit slurm submit` that concern the queue and not the sweep."""
+
     partition: str | None = None
     account: str | None = None
     time: str | None = None
@@ -40,7 +42,7 @@ class Request:
         return options if sets_memory else ["--mem=0", *options]
 
 
-def check_partition(plan: Plan, request: Request) -> None:
+def check_partition(manifest: Manifest, request: Request) -> None:
     """Refuse now what would wait in the queue for ever, or share its node."""
     names = request.partition or os.environ.get("SBATCH_PARTITION")
     kinds = scheduler.node_kinds()
@@ -51,9 +53,11 @@ def check_partition(plan: Plan, request: Request) -> None:
             "name another --partition"
         )
     # Where a site declares only CPUs=N, SLURM takes each for a core; the task then checks for itself.
-    room = max((kind.cpus if plan.placement == "smt" else kind.cores for kind in kinds), default=None)
-    if room is not None and room < max(plan.jobs) and not plan.oversubscribe:
+    most = max(
+        (kind.cpus if manifest.settings.placement == "smt" else kind.cores for kind in kinds), default=None
+    )
+    if most is not None and most < max(manifest.jobs) and not manifest.settings.oversubscribe:
         raise PerfkitError(
-            f"{max(plan.jobs)} jobs need a core each, and the nodes of partition "
-            f"{names or kinds[0].partition} have room for {room}; name another --partition, or lower --jobs"
+            f"{max(manifest.jobs)} jobs need a core each, and the nodes of partition "
+            f"{names or kinds[0].partition} have room for {most}; name another --partition, or lower --jobs"
         )

@@ -18,6 +18,8 @@ class SchedulerError(PerfkitError):
 
 @dataclass(frozen=True)
 class QueueEntry:
+    """What squeue says of one job or task."""
+
     state: str
     node: str
     reason: str
@@ -29,6 +31,8 @@ class QueueEntry:
 
 @dataclass(frozen=True)
 class NodeKind:
+    """What sinfo says of the like nodes of one partition."""
+
     partition: str
     is_default: bool
     is_always_shared: bool

@@ -3,19 +3,20 @@
 import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from perfkit.concurrency import Plan
-from perfkit.datasets.cache import data_folder
 from perfkit.errors import PerfkitError
+from perfkit.results import Manifest
 from perfkit.slurm.records import SLURM_FOLDER
 from perfkit.slurm.request import Request
 
 
 @dataclass(frozen=True)
 class Script:
+    """A batch script: its sbatch options, its commands, and the shards that its tasks measure."""
+
     options: tuple[str, ...]
     lines: tuple[str, ...]
     shards: tuple[int, ...] = ()
@@ -27,8 +28,11 @@ class Script:
 
 @dataclass(frozen=True)
 class ScriptWriter:
-    plan: Plan
+    """Writes the scripts of one submission."""
+
+    manifest: Manifest
     plan_flags: Sequence[str]
+    environment: Mapping[str, str]
     request: Request
     folder: Path
     total: int
@@ -37,16 +41,16 @@ class ScriptWriter:
         """Tasks always count from 0 and look their shard up, since MaxArraySize caps the index."""
         throttle = f"%{self.request.throttle}" if self.request.throttle else ""
         options = (
-            f"--job-name=perfkit-{self.plan.study}",
+            f"--job-name=perfkit-{self.manifest.settings.study}",
             f"--array=0-{len(shards) - 1}{throttle}",
             *([f"--nodelist={node}"] if node else []),
-            *([] if self.plan.oversubscribe else [f"--mincpus={max(self.plan.jobs)}"]),
+            *([] if self.manifest.settings.oversubscribe else [f"--mincpus={max(self.manifest.jobs)}"]),
             *self._common_options("%A_%a"),
         )
         lines = (
-            *_surroundings(),
+            *self._preamble(),
             f"shards=({' '.join(map(str, shards))})",
-            f"exec {_perfkit(self.plan.study)} \\",
+            f"exec {_perfkit(self.manifest.settings.study)} \\",
             f"    {shlex.join(self.plan_flags)} \\",
             f"    --out {shlex.quote(str(self.folder.absolute()))} \\",
             f'    --shard "${{shards[$SLURM_ARRAY_TASK_ID]}}/{self.total}"',
@@ -54,9 +58,10 @@ class ScriptWriter:
         return Script(options, lines, tuple(shards))
 
     def merge(self) -> Script:
+        """The job that models and draws when the tasks have ended."""
         report = _perfkit("report", str(self.folder.absolute()), "--model")
         options = ("--job-name=perfkit-report", *self._common_options("%j"))
-        return Script(options, (*_surroundings(), f"exec {report}"))
+        return Script(options, (*self._preamble(), f"exec {report}"))
 
     def _common_options(self, log_name: str) -> list[str]:
         logs = str(self.folder.absolute() / SLURM_FOLDER)
@@ -73,12 +78,9 @@ class ScriptWriter:
             *self.request.sbatch_options(),
         ]
 
-
-def _surroundings() -> list[str]:
-    return [
-        f"cd {shlex.quote(str(Path.cwd()))}",
-        f"export PERFKIT_DATA={shlex.quote(str(data_folder()))} PERFKIT_OFFLINE=1",
-    ]
+    def _preamble(self) -> list[str]:
+        variables = " ".join(f"{name}={shlex.quote(value)}" for name, value in self.environment.items())
+        return [f"cd {shlex.quote(str(Path.cwd()))}", f"export {variables}"]
 
 
 def _perfkit(*arguments: str) -> str:

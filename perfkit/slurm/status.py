@@ -1,18 +1,17 @@
 """Where each shard stands. The journals say what is done; the scheduler only says what is under way."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from perfkit import results
-from perfkit.concurrency import Plan, schedule
-from perfkit.results import RepeatKey
+from perfkit.results import Case, Manifest, Repeat, Run, read_run
 from perfkit.results.journal import journal_paths
 from perfkit.results.manifest import MANIFEST
+from perfkit.results.reading import load_manifest
 from perfkit.slurm import scheduler
-from perfkit.slurm.records import SLURM_FOLDER, Job, log_path, read_jobs
+from perfkit.slurm.records import QueuedJob, log_path, plan_digest, read_jobs, submitted_manifest
 from perfkit.slurm.scheduler import QueueEntry, SchedulerError
+from perfkit.sweep.schedule import Costs, shards
 
 STATES = ("done", "running", "queued", "failed", "missing", "unknown")
 _LOG_TAIL = 4096
@@ -20,6 +19,8 @@ _LOG_TAIL = 4096
 
 @dataclass(frozen=True)
 class ShardStatus:
+    """One row of `perfkit slurm status`."""
+
     number: int
     state: str
     done: int
@@ -32,6 +33,8 @@ class ShardStatus:
 
 @dataclass(frozen=True)
 class Status:
+    """How far a submitted sweep has come."""
+
     shards: list[ShardStatus]
     merge: str | None  # The state of the latest job that merges and draws.
     is_drawn: bool  # Whether the report has every sample on disk.
@@ -41,62 +44,68 @@ class Status:
     notes: list[str]
 
 
-def read_status(folder: Path) -> Status:
-    # Until a task has made the folder's manifest, there is only the one that was submitted.
-    begun = (folder / MANIFEST).exists() or not (folder / SLURM_FOLDER / MANIFEST).exists()
-    manifest = results.read_manifest(folder if begun else folder / SLURM_FOLDER)
-    jobs = read_jobs(folder)
-    return survey(folder, manifest, jobs, jobs[-1].total if jobs else 1)
+def read_status(folder: Path, costs_of: Callable[[Manifest], Costs]) -> Status:
+    """Of the plan that was last queued for the folder. `costs_of` tells how that was cut into shards."""
+    jobs, manifest = read_jobs(folder), submitted_manifest(folder)
+    is_outdated = manifest and not (jobs and jobs[-1].plan == plan_digest(manifest))
+    if manifest is None or (is_outdated and (folder / MANIFEST).exists()):
+        manifest = load_manifest(folder)
+    own = [job for job in jobs if job.plan == plan_digest(manifest)]
+    return survey(folder, manifest, costs_of(manifest), own, own[-1].total if own else 1)
 
 
-def survey(folder: Path, manifest: results.Manifest, jobs: Sequence[Job], total: int) -> Status:
+def survey(folder: Path, manifest: Manifest, costs: Costs, jobs: Sequence[QueuedJob], total: int) -> Status:
+    """Where each of `total` shards of a plan stands, given the jobs that were queued for that plan."""
     # The queue first: a task that ends between the two readings must look done, not failed.
     queue, trouble = {}, None
     try:
         queue = scheduler.queue_entries(job.id for job in jobs)
     except SchedulerError as error:
         trouble = str(error)
-    run = results.read_run(folder) if (folder / MANIFEST).exists() else results.Run(manifest, [], [])
+    run = read_run(folder) if (folder / MANIFEST).exists() else Run(folder, manifest, {})
     tasks = {shard: job.task_of(shard) for job in jobs if job.total == total for shard in job.shards}
 
-    shards = []
-    for number, keys in enumerate(_repeats_by_shard(manifest, total)):
-        task, missing = tasks.get(number), [key for key in keys if key not in run.repeats]
+    found = []
+    for number, repeats in enumerate(_repeats_by_shard(manifest, costs, total)):
+        task, missing = tasks.get(number), [one for one in repeats if one not in run.repeats]
         entry = queue.get(task or "")
         if not missing:
             state, detail = "done", ""
         elif task and trouble:
             state, detail = "unknown", ""
         else:
-            failure = next((run.failures[key] for key in missing if key in run.failures), None)
+            failure = next((run.failures[one] for one in missing if one in run.failures), None)
             state, detail = _judge(entry, log_path(folder, task) if task else None, failure)
-        nodes = {run.nodes[key] for key in keys if key in run.nodes}
+        nodes = {run.nodes[one] for one in repeats if one in run.nodes}
         nodes |= {entry.node} if entry and state == "running" else set()
-        counts = len(keys) - len(missing), len(keys)
+        counts = len(repeats) - len(missing), len(repeats)
         resume_on = _node_that_began(missing, run.nodes)
-        shards.append(ShardStatus(number, state, *counts, task, tuple(sorted(nodes)), resume_on, detail))
+        found.append(ShardStatus(number, state, *counts, task, tuple(sorted(nodes)), resume_on, detail))
 
     live = {name.partition("_")[0] for name, entry in queue.items() if entry.is_live}
     merges = [job.id for job in jobs if not job.shards]
     return Status(
-        shards=shards,
+        shards=found,
         merge=_describe_merge(folder, merges[-1], queue) if merges else None,
         is_drawn=_is_drawn(folder),
         live_arrays=[job.id for job in jobs if job.shards and job.id in live],
         live_merges=[job for job in merges if job in live],
         scheduler_error=trouble,
-        notes=run.notes,
+        notes=[str(note) for note in run.notes],
     )
 
 
-def _repeats_by_shard(manifest: results.Manifest, total: int) -> list[list[RepeatKey]]:
-    plan = Plan.from_json(manifest["plan"])
-    shapes = {dataset["name"]: (dataset["rows"], dataset["columns"]) for dataset in manifest["datasets"]}
-    by_series = defaultdict(list)
-    for key in schedule.planned_repeats(plan, shapes):
-        by_series[schedule.Series.of(key)].append(key)
-    groups = schedule.shards(plan, shapes, total)
-    return [[key for series in group for key in by_series[series]] for group in groups]
+def _repeats_by_shard(manifest: Manifest, costs: Costs, total: int) -> list[list[Repeat]]:
+    numbers = range(manifest.repeats)
+    return [
+        [
+            Repeat(Case(*series, jobs), number)
+            for series in group
+            for number in numbers
+            for jobs in manifest.jobs
+        ]
+        for group in shards(costs, total)
+    ]
 
 
 def _judge(entry: QueueEntry | None, log: Path | None, failure: str | None) -> tuple[str, str]:
@@ -109,8 +118,8 @@ def _judge(entry: QueueEntry | None, log: Path | None, failure: str | None) -> t
         return "failed" if entry.node else "missing", _words(entry.state)
     if failure:
         return "failed", failure.partition("\n")[0]
-    if last_words := _last_words(log):
-        return "failed", last_words
+    if last_error := _last_error(log):
+        return "failed", last_error
     if entry:
         return "failed", _words(entry.state)
     return "missing", "its task is no longer in the queue" if log else "not submitted"
@@ -120,7 +129,7 @@ def _words(state: str) -> str:
     return "time limit" if state == "TIMEOUT" else state.lower().replace("_", " ")
 
 
-def _last_words(log: Path | None) -> str:
+def _last_error(log: Path | None) -> str:
     """The last error in a log, which outlasts SLURM's memory of the job; else its last line."""
     if log is None or not log.is_file():
         return ""
@@ -131,9 +140,9 @@ def _last_words(log: Path | None) -> str:
     return (errors or lines or [""])[-1]
 
 
-def _node_that_began(missing: Sequence[RepeatKey], nodes: Mapping[RepeatKey, str]) -> str | None:
-    unfinished = {schedule.Series.of(key) for key in missing}
-    return next((node for key, node in nodes.items() if schedule.Series.of(key) in unfinished), None)
+def _node_that_began(missing: Sequence[Repeat], nodes: Mapping[Repeat, str]) -> str | None:
+    unfinished = {one.case.series for one in missing}
+    return next((node for one, node in nodes.items() if one.case.series in unfinished), None)
 
 
 def _is_drawn(folder: Path) -> bool:

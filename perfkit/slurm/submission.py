@@ -2,29 +2,28 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from perfkit import model, results
-from perfkit.concurrency import Plan, schedule
-from perfkit.concurrency.sources import Source, read_sources
-from perfkit.concurrency.workloads import workloads_of
-from perfkit.datasets.loading import is_name
 from perfkit.errors import PerfkitError
-from perfkit.results.manifest import MANIFEST
+from perfkit.results import Manifest, check_folder
+from perfkit.results.reading import load_manifest
 from perfkit.slurm import scheduler
-from perfkit.slurm.records import SLURM_FOLDER, read_jobs, record_job
+from perfkit.slurm.records import QueuedJob, plan_digest, read_jobs, record_job, record_plan
 from perfkit.slurm.request import Request, check_partition
 from perfkit.slurm.scheduler import SchedulerError
 from perfkit.slurm.scripts import Script, ScriptWriter
 from perfkit.slurm.status import Status, survey
+from perfkit.sweep.sweep import Experiment
 
 
 @dataclass(frozen=True)
 class Submission:
+    """The scripts that would finish a plan, and where it stood before them."""
+
     folder: Path
-    manifest: results.Manifest
+    manifest: Manifest
     total: int
     before: Status
     arrays: list[Script]
@@ -33,69 +32,56 @@ class Submission:
 
 
 def prepare_submission(
-    plan: Plan,
-    out: Path | None,
-    request: Request,
-    *,
-    spell: Callable[[Plan], Sequence[str]],
-    say: Callable[[str], None],
+    experiment: Experiment, request: Request, plan_flags: Sequence[str], environment: Mapping[str, str]
 ) -> Submission:
-    """Fetch the data and write the scripts, in memory only. `spell` turns a plan into its flags."""
-    plan = replace(plan, strict=True)  # Nobody watches a batch job, so what is lacking must stop it.
-    model.parse_machine(plan.model_machine)
-    sources = _fetch(plan, say)
-    datasets, workloads = [one.to_json() for one in sources.values()], workloads_of(plan)
-    manifest = results.new_manifest(plan.to_json(), datasets, workloads=[one.name for one in workloads])
-    folder = out or results.default_folder(manifest)
-    for earlier in (folder, folder / SLURM_FOLDER):
-        if (earlier / MANIFEST).exists():
-            results.Store.open(earlier, manifest)  # Refuses another plan.
-
-    jobs = read_jobs(folder)
-    costs = schedule.expected_costs(plan, {name: source.shape for name, source in sources.items()})
+    """Write the scripts, in memory only. Each task is given `plan_flags` and these environment variables."""
+    folder, manifest, costs = experiment.folder, experiment.manifest, experiment.costs()
+    check_folder(folder, manifest)
+    everything, digest = read_jobs(folder), plan_digest(manifest)
+    jobs = [job for job in everything if job.plan == digest]
     total = _count_shards(list(costs.values()), request.tasks, jobs[-1].total if jobs else None)
-    before = survey(folder, manifest, jobs, total)
+    before = survey(folder, manifest, costs, jobs, total)
     if before.scheduler_error:
         raise PerfkitError(f"{before.scheduler_error}; try again when it can tell which tasks are running")
+    _refuse_live_jobs(folder, [job for job in everything if job.plan != digest])
 
-    writer = ScriptWriter(plan, spell(plan), request, folder, total)
+    writer = ScriptWriter(manifest, plan_flags, environment, request, folder, total)
     arrays = [writer.array(shards, node) for shards, node in _missing_arrays(before, request.any_node)]
+    if not (arrays or before.live_arrays) and _changes_the_model(folder, manifest):
+        arrays = [writer.array([0], None)]  # It measures nothing, and records the settings for the merge.
     if arrays:
-        check_partition(plan, request)
+        check_partition(manifest, request)
     needs_merge = arrays or (not before.live_merges and (before.live_arrays or not before.is_drawn))
     merge = writer.merge() if needs_merge else None
     return Submission(folder, manifest, total, before, arrays, merge, bool(request.throttle))
+
+
+def _changes_the_model(folder: Path, manifest: Manifest) -> bool:
+    stored = replace(load_manifest(folder).settings, strict=manifest.settings.strict)
+    return stored.for_the_model != manifest.settings.for_the_model
+
+
+def _refuse_live_jobs(folder: Path, of_other_plans: Sequence[QueuedJob]) -> None:
+    """Their tasks would measure the same repeats as the new ones, or take the folder from them."""
+    queue = scheduler.queue_entries(job.id for job in of_other_plans)
+    if live := sorted({name.partition("_")[0] for name, entry in queue.items() if entry.is_live}):
+        raise PerfkitError(
+            f"a different plan is still queued for {folder}; wait for it, end it with "
+            f"`scancel {' '.join(live)}`, or give --out another folder"
+        )
 
 
 def submit(submission: Submission) -> Iterator[tuple[str, Script]]:
     """Queue the arrays and then the job that merges them, yielding each job's id as it is accepted."""
     if submission.merge is None:
         return
-    # The folder's own manifest is left to the first task, which can describe a compute node.
-    results.Store.open(submission.folder / SLURM_FOLDER, submission.manifest)
+    record_plan(submission.folder, submission.manifest)
     arrays = list(submission.before.live_arrays)
     for script in submission.arrays:
         # A throttle holds within one array, so throttled arrays take turns.
         arrays.append(_queue(submission, script, after=arrays if submission.is_throttled else []))
         yield arrays[-1], script
     yield _queue(submission, submission.merge, after=arrays + submission.before.live_merges), submission.merge
-
-
-def _fetch(plan: Plan, say: Callable[[str], None]) -> dict[str, Source]:
-    """Compute nodes are often offline. Loading a data set here leaves it in the cache for them."""
-    sources = read_sources(plan, say)
-    for source in sources.values():
-        if not is_name(source.location) and not Path(source.location).expanduser().is_file():
-            raise PerfkitError(
-                f"compute nodes cannot read {source.location}; save it as a file that they see"
-            )
-        for note in source.notes:
-            say(f"note: {note}")
-    shapes: list[tuple[int, int] | None] = [source.shape for source in sources.values()]
-    for shape in shapes or [None]:
-        for workload in workloads_of(plan):
-            workload.check(shape, max(plan.k))
-    return sources
 
 
 def _count_shards(costs: Sequence[float], asked: int | None, earlier: int | None) -> int:
@@ -130,5 +116,5 @@ def _queue(submission: Submission, script: Script, after: Sequence[str]) -> str:
         is_tied = any(option.startswith("--nodelist=") for option in script.options)
         other_fix = " (--any-node frees a shard from the node where it began)" if is_tied else ""
         raise PerfkitError(f"{error}; mend that{other_fix} and submit again, to queue the rest") from error
-    record_job(submission.folder, job_id, submission.total, script.shards, script.text())
+    record_job(submission.folder, job_id, submission.manifest, submission.total, script.shards, script.text())
     return job_id

@@ -11,8 +11,8 @@ import pytest
 
 from perfkit import machine
 from perfkit.cli import main
-from perfkit.results import read_manifest
-from tests.concurrency.sweeping import SUBJECTS, finished, write_points
+from perfkit.results.reading import load_manifest
+from tests.sweep.sweeping import SUBJECTS, finished, write_points
 
 TINY = ["--dataset", "points.npy", "--k", "4", "--jobs", "1", "--repeats", "2", "--counters", "none"]
 
@@ -59,7 +59,7 @@ def test_the_recorded_command_finds_the_same_folder_and_its_finished_repeats(cap
     assert main(["concurrency", *TINY, "--shard", "0/1"]) == 0
     (folder,) = Path("results").iterdir()
     assert f"perfkit report {folder} --model" in capsys.readouterr().err
-    assert main([*shlex.split(read_manifest(folder)["command"])[1:], "--dry-run"]) == 0
+    assert main([*shlex.split(load_manifest(folder).command)[1:], "--dry-run"]) == 0
     assert "6 repeats, 6 of them on disk" in capsys.readouterr().out
 
 
@@ -100,8 +100,7 @@ def test_a_tilde_that_the_shell_left_alone_still_means_home(capsys, monkeypatch,
     ("idle", "effective", "note"),
     [
         (["--events", "page-faults"], ["--counters", "pmu"], "--events is ignored"),
-        (["--command", "true"], ["--algorithms", "tie"], "commands are not given the data set"),
-        (["--command", "seq $k", "--k", "4,8"], ["--k", "4"], "'seq $k' has no {k}"),
+        (["--command", "seq $k", "--k", "4,8"], ["--k", "4", "--algorithms", "tie"], "seq $k: k is not used"),
     ],
 )
 def test_a_setting_that_changes_nothing_is_pointed_out(capsys, idle, effective, note):
@@ -109,6 +108,12 @@ def test_a_setting_that_changes_nothing_is_pointed_out(capsys, idle, effective, 
     assert note in capsys.readouterr().err
     assert main(["concurrency", *TINY, *idle, *effective, "--dry-run"]) == 0
     assert note not in capsys.readouterr().err
+
+
+def test_only_a_column_that_is_not_given_the_data_set_is_pointed_out(capsys):
+    columns = ["--algorithms", "tie", "--command", "true", "--command", "wc {dataset}"]
+    assert main(["concurrency", *TINY, *columns, "--dry-run"]) == 0
+    assert "note: true: the data set is not used" in capsys.readouterr().err
 
 
 def test_a_failing_command_shows_its_stderr_and_fails_the_run():

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from perfkit import PerfkitError
-from perfkit.cli._plan import add_plan_arguments, command_line, plan_from
-from perfkit.concurrency.plan import Plan
+from perfkit.api.experiment import resolve
+from perfkit.api.flags import command_line
+from perfkit.api.plan import Plan
+from perfkit.cli._plan import add_plan_arguments, plan_from
 
 
 def plan_of(line, study="concurrency"):
@@ -43,9 +45,22 @@ def test_a_workload_replaces_the_default_algorithms_unless_they_are_named():
     assert plan_of("--dataset 3DR --workload m:f --algorithms tie").algorithms == ("tie",)
 
 
-def test_a_command_that_ignores_k_is_run_for_one_k():
-    assert plan_of("--command true").k == (1,)
-    assert len(plan_of("--command 'seq {k}'").k) == 8
+def test_the_default_k_applies_only_if_a_column_needs_one(tmp_path):
+    def parameters(line):
+        return resolve(plan_of(line), tmp_path, None, None).experiment.manifest.parameters
+
+    assert parameters("--command true") == {}
+    assert len(parameters("--command 'seq {k}'")["k"]) == 8
+
+
+def test_a_plan_that_needs_no_k_needs_none_after_a_round_trip_through_json(tmp_path):
+    plan = Plan.from_json(plan_of("--command true").to_json())
+    assert resolve(plan, tmp_path, None, None).experiment.manifest.parameters == {}
+
+
+def test_a_factory_needs_no_data_set():
+    plan = plan_of("--workload m:f")
+    assert (plan.datasets, plan.algorithms, plan.workloads) == ((), (), ("m:f",))
 
 
 def test_flags_override_quick_which_overrides_the_file(plan_file):
@@ -80,7 +95,7 @@ def test_a_plan_comes_back_from_its_command_and_from_its_json(line):
     ("line", "message"),
     [
         ("", "give --dataset"),
-        ("--workload m:f", "give --dataset"),
+        ("--workload m:f --algorithms tie", "give --dataset"),
         ("--dataset 3DR --repeats 0", "--repeats 0"),
         ("--dataset 3DR --repeats 1000000000", "lower --repeats"),
         ("--dataset 3DR --seed -1", "--seed -1"),

@@ -6,7 +6,7 @@ import pytest
 
 from perfkit import PerfkitError, _native
 from perfkit.counters import Meter, pinned
-from perfkit.counters.metrics import METRICS
+from perfkit.metrics import COMPOUND_METRICS
 from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import CPU
 from tests.counters.scripted_pmu import ScriptedPmu
@@ -54,10 +54,12 @@ def test_counters_that_stop_opening_after_the_plan_are_reported(scripted):
 
 def test_ratios_come_with_misses_per_1000_instructions_and_the_clock_rate(scripted):
     sample = measure(scripted(ScriptedPmu()).passes[0]).counts | {"cpu_seconds": 0.004}
-    assert {metric.name: metric.of(sample) for metric in METRICS} == pytest.approx(
+    assert {metric.name: metric.of(sample) for metric in COMPOUND_METRICS} == pytest.approx(
         {"l1_miss_pct": 5, "llc_miss_pct": 25, "ipc": 2, "l1_mpki": 10, "llc_mpki": 0.5, "ghz": 2.5}
     )
-    assert {metric.of({"l1_misses": 1, "l1_loads": 0, "cycles": None}) for metric in METRICS} == {None}
+    assert {metric.of({"l1_misses": 1, "l1_loads": 0, "cycles": None}) for metric in COMPOUND_METRICS} == {
+        None
+    }
 
 
 def test_the_real_kernel_counts_the_faults_of_the_work_alone():

@@ -1,5 +1,6 @@
 """Groups that open and never run, and how they are split."""
 
+import dataclasses
 import os
 import pickle
 
@@ -8,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from perfkit import PerfkitError
-from perfkit.counters import DEFAULT_EVENTS, Group, plan_counters
+from perfkit.counters import DEFAULT_EVENTS, Group, plan_counters, planning
+from perfkit.metrics import COMPOUND_METRICS
 from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import CPU, ELSEWHERE
 from tests.counters.scripted_pmu import ScriptedPmu, haswell_with_smt
@@ -65,6 +67,28 @@ def test_a_ratio_whose_events_never_run_together_is_said_to_be_missing(scripted)
     plan = scripted(ScriptedPmu(only_on=dict.fromkeys([pmus.L1_LOADS, pmus.L1_MISSES], (0,))))
     assert not any(columns >= L1 for columns in passes(plan))
     assert plan.notes == {"l1_misses": "never runs beside l1_loads, so no L1 miss %"}
+
+
+@pytest.mark.parametrize("general", [3, 4])
+def test_the_three_events_of_one_metric_share_a_pass(scripted, three_events, general):
+    plan = scripted(ScriptedPmu(general=general), [*DEFAULT_EVENTS, "branches"])
+    for together in (set(three_events.columns), IPC, L1, LLC):
+        assert any(together <= columns for columns in passes(plan))
+    assert all(measure(group).coverage == 1 for group in plan.passes)
+    assert len(plan.passes) > 1 and not plan.notes
+
+
+def test_a_metric_gets_its_pass_even_if_other_metrics_use_all_its_events(scripted, three_events, monkeypatch):
+    metric = dataclasses.replace(three_events, columns=("l1_misses", "llc_misses", "l1_loads"))
+    monkeypatch.setattr(planning, "COMPOUND_METRICS", (*COMPOUND_METRICS, metric))
+    plan = scripted(ScriptedPmu(general=3))
+    assert any(set(metric.columns) <= columns for columns in passes(plan))
+
+
+def test_three_events_that_never_run_together_are_counted_apart_and_the_loss_is_said(scripted, three_events):
+    plan = scripted(ScriptedPmu(general=2), [*DEFAULT_EVENTS, "branches"])
+    assert set().union(*passes(plan)) == IPC | L1 | LLC | {"branches"}
+    assert plan.notes == {"l1_misses": "never runs beside llc_misses and branches, so no Served per branch"}
 
 
 def test_an_event_that_never_gets_a_counter_names_the_watchdog(scripted):

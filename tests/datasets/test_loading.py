@@ -86,3 +86,12 @@ def test_arrays_load_without_pandas_or_pooch(tmp_path):
         "import sys, perfkit; perfkit.load_points(sys.argv[1]); print({'pandas', 'pooch'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "p.npy"], text=True) == "set()\n"
+
+
+def test_a_folder_stands_for_its_only_file(tmp_path):
+    (tmp_path / ".hidden").touch()
+    (tmp_path / "only.csv").write_text("1.5,2\n3,4\n")
+    assert load_dataset(tmp_path).name == "only"
+    (tmp_path / "second.csv").write_text("5,6\n")
+    with pytest.raises(PerfkitError, match="is a folder; give a file in it"):
+        load_dataset(tmp_path)

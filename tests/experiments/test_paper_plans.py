@@ -5,7 +5,8 @@ import pytest
 
 from experiments import run
 from experiments.benchmarks.paper_work import standard_work
-from perfkit.concurrency.plan_file import make_plan, read_plan_file
+from perfkit.api.plan import make_plan
+from perfkit.api.settings import read_plan_file
 from perfkit.datasets.catalogue import catalogue, find_entry
 from perfkit.kmeans import seeding_kernel
 from tests.datasets.originals import write_originals
@@ -13,7 +14,7 @@ from tests.datasets.originals import write_originals
 
 def test_every_plan_is_valid_and_the_three_curves_share_one_study():
     files = Path(run.__file__).parent.glob("*.toml")
-    plans = {path.stem: make_plan(read_plan_file(path)) for path in files}
+    plans = {path.stem: make_plan(read_plan_file(path), {}) for path in files}
     assert set(plans) == set(run.PLANS)
     assert all(find_entry(name) for plan in plans.values() for name in plan.datasets)
     assert plans["examined"] == plans["distances"] == plans["speedups"]

@@ -34,10 +34,10 @@ def test_ten_jobs_run_on_the_cpus_that_compact_and_scatter_promise(tmp_path):
 
     for placement, cpus in PROMISED.items():
         run = results.read_run(tmp_path / placement)
-        machine = run.manifest["machine"]
+        machine = run.manifest.machine
         assert (machine["sockets"], machine["cores"], machine["numa_nodes"]) == (2, 24, 2)
         # `cpu` is what the kernel's getcpu told the job as its measured run ended.
-        seen = {key.jobs: [sample["cpu"] for sample in samples] for key, samples in run.repeats.items()}
+        seen = {key.case.jobs: [sample["cpu"] for sample in samples] for key, samples in run.repeats.items()}
         assert seen == {jobs: cpus[:jobs] for jobs in range(1, 11)}
         assert not any(sample.get("migrations") for sample in run.samples)
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from perfkit.concurrency import Plan, prepare_sweep, run_sweep
-from perfkit.results import summarise
+from perfkit.model import fill
+from perfkit.results import read_run, summary_rows
 from tests.model.problems import ISA
 
 
@@ -17,7 +18,18 @@ def timed(folder, rows=6000, **changes):
     return run_sweep(sweep.amended(instruction_set=ISA)).folder
 
 
+def model(folder):
+    return fill(read_run(folder))
+
+
 def rows_of(folder, metric):
+    """By workload, the values of k and any further parameter, and job count."""
     return {
-        (row["algorithm"], row["k"], row["jobs"]): row for row in summarise(folder) if row["metric"] == metric
+        (
+            row.case.workload,
+            *(value for name, value in row.case.params if name != "dataset"),
+            row.case.jobs,
+        ): row
+        for row in summary_rows(read_run(folder))
+        if row.metric == metric
     }

@@ -8,8 +8,8 @@ from perfkit import results
 from perfkit.counters import DEFAULT_EVENTS, plan_counters
 from perfkit.errors import PerfkitError
 from perfkit.kmeans import PAPER_ALGORITHMS
-from perfkit.model import fill, parse_machine
-from tests.model.folders import rows_of, timed
+from perfkit.model import parse_machine
+from tests.model.folders import model, rows_of, timed
 from tests.model.problems import needs_valgrind
 
 pytestmark = [pytest.mark.pmu, pytest.mark.slow, pytest.mark.parametrize("algorithm", PAPER_ALGORITHMS)]
@@ -28,17 +28,17 @@ def folders(tmp_path_factory):
     same = {"rows": 200_000, "algorithms": PAPER_ALGORITHMS, "k": (K,), "repeats": 7}
     measured = timed(tmp_path_factory.mktemp("pmu"), counters="pmu", events=DEFAULT_EVENTS, **same)
     derived = timed(tmp_path_factory.mktemp("model"), model_machine="host", **same)
-    fill(derived)
+    model(derived)
     return measured, derived
 
 
 @pytest.fixture
 def measured(folders, algorithm):
     def value(metric):
-        row = rows_of(folders[0], metric).get((algorithm, K, 1), {})
-        if row.get("source") != "measured":
+        row = rows_of(folders[0], metric).get((algorithm, K, 1))
+        if row is None or row.source != "measured":
             pytest.skip(f"this PMU does not count {metric}")
-        return row["value"]
+        return row.value
 
     return value
 
@@ -46,7 +46,7 @@ def measured(folders, algorithm):
 @pytest.fixture
 def counts(folders, algorithm):
     documents = results.read_derived(folders[1]).values()
-    runs = [run for one in documents for run in one["about"]["runs"] if run["algorithm"] == algorithm]
+    runs = [run for one in documents for run in one.about["runs"] if run["algorithm"] == algorithm]
     return {name: count for run in runs for name, count in run["counts"].items()}
 
 
@@ -58,7 +58,7 @@ def test_valgrind_counts_the_instructions_that_the_pmu_counts(measured, counts):
 @needs_valgrind
 def test_estimated_ipc_is_near_measured_ipc(measured, folders, algorithm):
     """The margin is for two sweeps on a machine that other tests are loading."""
-    assert 1 / 1.6 < rows_of(folders[1], "ipc")[algorithm, K, 1]["value"] / measured("ipc") < 1.6
+    assert 1 / 1.6 < rows_of(folders[1], "ipc")[algorithm, K, 1].value / measured("ipc") < 1.6
 
 
 def test_modelled_l1_misses_are_near_measured_ones(measured, counts):

@@ -2,8 +2,8 @@ import itertools
 
 import pytest
 
+from perfkit.model.caches import expected_misses
 from perfkit.model.machine import Level
-from perfkit.model.sharing import expected_misses
 
 
 def level(sets, ways):

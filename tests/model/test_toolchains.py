@@ -16,7 +16,7 @@ from perfkit.model import caches
 from tests.model.problems import ISA, PAPER, problem
 
 ROOT = Path(__file__).resolve().parents[2]
-NEON = 3  # pk_isa in kernels/seeding/seeding.h
+NEON = 3  # pk_isa in kernels/seeding/problem.h
 
 
 @pytest.fixture

@@ -2,8 +2,22 @@
 
 import math
 import random
+from types import SimpleNamespace
 
-from perfkit.results import Cell, RepeatKey, Store, new_manifest, planned_cells, write_derived
+from perfkit.results import (
+    CounterRecord,
+    Derived,
+    InputRecord,
+    Manifest,
+    Note,
+    Repeat,
+    Settings,
+    SummaryRow,
+    WorkloadRecord,
+    notes,
+    open_journal,
+    write_derived,
+)
 
 EVENTS = ("cycles", "instructions", "l1_loads", "l1_misses", "llc_loads", "llc_misses")
 MACHINE = {
@@ -19,8 +33,14 @@ MACHINE = {
     "caches": [{"level": 1, "size": 32768}, {"level": 2, "size": 262144}, {"level": 3, "size": 30 * 2**20}],
 }
 NO_PMU = "this machine has no PMU; run on bare metal"
-TOO_FEW_CORES = "not timed: more jobs than the 2 cores; add --oversubscribe"
+TOO_FEW_CORES = "more jobs than the 2 cores; add --oversubscribe"
 MODEL_NOTE = "LRU model of a 2 x 12-core node"
+WORK = {"distances": "Distances", "points_updated": "Points updated", "points_sampled": "Points sampled"}
+
+
+def view(case, repeat=0):
+    """A case as attributes, for the functions that make up its samples. Without a k, k is 1."""
+    return SimpleNamespace(**{"k": 1, **case.values}, algorithm=case.workload, jobs=case.jobs, repeat=repeat)
 
 
 def seconds_of(cell, column):
@@ -45,67 +65,97 @@ def _counts(cell, column):
     }
 
 
-def make_folder(
-    folder,
+def make_manifest(
     *,
     datasets=("roads",),
     algorithms=("standard", "tie"),
     ks=(32, 64),
+    params=None,
     jobs=(1, 2),
     repeats=3,
-    timed=math.inf,
     counted=True,
-    modelled=(),
     stand_in=False,
     study="concurrency",
+    machine=MACHINE,
+    commands=False,
+    specs=None,
+    dimensions=None,
+):
+    """Empty `datasets` or `ks` leave that parameter out. With `commands`, workloads report no work counts."""
+    build = {"instruction set": "avx2", "compiler": "gcc 12.2.0"}
+    facts = {"kind": "command"} if commands else {"kind": "seeding", "build": build, "counts": WORK}
+    parameters = {"dataset": datasets, "k": ks, **(params or {})}
+    counters = CounterRecord(encodings={event: f"raw {event}" for event in EVENTS})
+    return Manifest(
+        Settings(study),
+        tuple(WorkloadRecord(name, spec=(specs or {}).get(name, name), **facts) for name in algorithms),
+        {name: tuple(values) for name, values in parameters.items() if values},
+        tuple(jobs),
+        repeats,
+        tuple(
+            InputRecord("dataset", name, (4000, (dimensions or {}).get(name, 3)), "c0ffee", stand_in)
+            for name in datasets
+        ),
+        command=f"perfkit {study} --dataset '{' '.join(datasets)}' --jobs {','.join(map(str, jobs))}",
+        machine=machine,
+        counters=counters if counted else CounterRecord(unavailable=dict.fromkeys(EVENTS, NO_PMU)),
+    )
+
+
+def make_folder(
+    folder,
+    *,
+    timed=math.inf,
+    fails=lambda cell: False,
+    modelled=(),
     seconds=seconds_of,
     noise=0.002,
     extra=lambda key: {},
-    machine=MACHINE,
+    **plan,
 ):
-    """Cells above `timed` jobs are skipped. The algorithms in `modelled` get modelled miss rates."""
-    plan = {"study": study, "jobs": list(jobs), "k": list(ks), "repeats": repeats, "placement": "compact"}
-    counters = {"encodings": {event: f"raw {event}" for event in EVENTS}}
-    if not counted:
-        counters = {"unavailable": dict.fromkeys(EVENTS, NO_PMU)}
-    manifest = new_manifest(
-        plan | {"seed": 0, "algorithms": list(algorithms), "counters": "auto"},
-        [
-            {"name": name, "rows": 4000, "columns": 3, "checksum": "c0ffee", "stand_in": stand_in}
-            for name in datasets
-        ],
-        workloads=list(algorithms),
-        command=f"perfkit {study} --dataset '{' '.join(datasets)}'",
-        machine=machine,
-        instruction_set="avx2",
-        compiler="gcc 12.2.0",
-        counters=counters,
-    )
+    """Make or extend a folder. `plan` goes to make_manifest.
+
+    Cases above `timed` jobs are skipped. The algorithms in `modelled` get modelled miss rates.
+    Cases for which `fails` is true get a failure in place of samples.
+    """
+    manifest = make_manifest(**plan)
+    columns = {workload.name: column for column, workload in enumerate(manifest.workloads)}
     jitter = random.Random(str(folder.name))
-    with Store.open(folder, manifest).writer("test", {"machine": machine}) as journal:
-        for cell in planned_cells(manifest):
-            column = algorithms.index(cell.algorithm)
-            if cell.jobs > timed:
-                journal.add_skipped(cell, TOO_FEW_CORES)
+    journal, done = open_journal(folder, manifest, "test")
+    with journal:
+        for case in manifest.cases():
+            cell, column = view(case), columns[case.workload]
+            if case.jobs > timed:
+                journal.add_skipped(case, TOO_FEW_CORES)
                 continue
-            for key in (RepeatKey(*cell, repeat) for repeat in range(repeats)):
+            if fails(cell):
+                journal.add_failure(Repeat(case, 0), "exit 1")
+                continue
+            for repeat in (Repeat(case, number) for number in range(manifest.repeats)):
                 sample = {"seconds": seconds(cell, column) * jitter.lognormvariate(0, noise), "pass": 0}
-                sample |= dict.fromkeys(
-                    ("distances", "points_updated", "points_sampled"), 4000 * cell.k // 4**column
-                )
-                sample |= (_counts(cell, column) if counted else {}) | extra(key)
-                journal.add_repeat(key, [sample | {"job": job, "cpu": job} for job in range(cell.jobs)])
+                sample |= dict.fromkeys(manifest.workloads[column].counts, 4000 * cell.k // 4**column)
+                sample |= _counts(cell, column) if manifest.counters.encodings else {}
+                sample |= extra(view(*repeat))
+                if repeat not in done:
+                    journal.add_repeat(
+                        repeat, [sample | {"job": job, "cpu": job} for job in range(case.jobs)]
+                    )
     if modelled:
-        cells = [cell for cell in planned_cells(manifest) if cell.algorithm in modelled]
-        rows = [row for cell in cells for row in _modelled(cell, algorithms.index(cell.algorithm))]
-        write_derived(folder, "caches", rows, {})
+        cases = [case for case in manifest.cases() if case.workload in modelled]
+        rows = [row for case in cases for row in _modelled(case, columns[case.workload])]
+        write_derived(folder, "caches", Derived({}, tuple(rows)))
     return folder
 
 
-def _modelled(cell: Cell, column):
+def make_commands(folder, names=("walk",), **options):
+    """A folder of commands, with no data set and no k."""
+    return make_folder(folder, **{"datasets": (), "ks": (), "algorithms": names, "commands": True} | options)
+
+
+def _modelled(case, column):
     values = {
-        "l1_miss_pct": _counts(cell, column)["l1_misses"] / 1e4,
-        "llc_miss_pct": llc_pct_of(cell, column),
+        "l1_miss_pct": _counts(view(case), column)["l1_misses"] / 1e4,
+        "llc_miss_pct": llc_pct_of(view(case), column),
     }
-    shared = cell._asdict() | {"source": "modelled", "note": MODEL_NOTE}
-    return [shared | {"metric": metric, "value": value} for metric, value in values.items()]
+    note = Note(notes.METHOD, MODEL_NOTE)
+    return [SummaryRow(case, metric, value, source="modelled", note=note) for metric, value in values.items()]

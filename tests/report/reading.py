@@ -1,8 +1,10 @@
 """Read a finished figure back, as its viewer would."""
 
 import io
+import itertools
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.colors import to_hex
 from PIL import Image
@@ -16,6 +18,15 @@ def texts(figure):
 
 def prose(figure):
     return " ".join(texts(figure))
+
+
+def collisions(figure):
+    """The texts that leave the figure, and the pairs that cover each other."""
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    boxes = [(t.get_text(), t.get_window_extent(renderer).padded(-1)) for t in figure.texts if t.get_text()]
+    outside = [text for text, box in boxes if not all(figure.bbox.contains(*at) for at in box.corners())]
+    covered = [(a, b) for (a, one), (b, other) in itertools.combinations(boxes, 2) if one.overlaps(other)]
+    return outside + covered
 
 
 def panels(figure):

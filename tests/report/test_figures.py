@@ -1,21 +1,19 @@
-import itertools
 import shutil
 import subprocess
 
 import matplotlib
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from perfkit import PerfkitError
+from perfkit.metrics import METRICS
 from perfkit.report import draw_heatmaps, draw_slowdown
-from perfkit.report.folder import read_results
-from perfkit.report.heatmaps import metrics_sheet, slowdown_sheet
-from perfkit.report.looks import look_of
-from perfkit.report.sheet import Entry
+from perfkit.report.heatmaps import metrics_grid, parts_of, slowdown_grid
+from perfkit.report.results import Results, read_results
+from perfkit.report.scale import style_of
 from perfkit.report.style import render
-from perfkit.results import Store, read_manifest
-from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_folder
-from tests.report.reading import Pixels, panels, prose, texts, values
+from perfkit.results import Case, Note, SummaryRow, notes, open_journal
+from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_commands, make_folder, make_manifest
+from tests.report.reading import Pixels, collisions, panels, prose, texts, values
 
 LONG = (
     "python /home/ada/a/long/path/to/the/bench.py --size {k} " + "--and-another-option 1 " * 6 + "--variant a"
@@ -57,7 +55,7 @@ def test_a_row_has_one_colour_scale_and_the_page_paints_with_it_too(measured):
     assert (
         pixels.fill(standard, 0, 0) == pixels.fill(tie, 0, 1) != pixels.fill(tie, 0, 0)
     )  # 32, 32 and 16 ms.
-    painted = metrics_sheet(read_results(measured), "roads").bands[0].panels[1].rows[2][0].fill
+    painted = metrics_grid(parts_of(read_results(measured))[0], "").rows[0].panels[1].lines[2][0].fill
     assert pixels.fill(tie, 2, 0) == painted
 
 
@@ -74,11 +72,21 @@ def test_job_counts_that_were_not_timed_fold_into_a_strip_while_modelled_rows_ke
 def test_each_panel_and_the_caption_name_their_source(two_cores):
     assert (texts(two_cores).count("measured"), texts(two_cores).count("modelled")) == (2, 2)
     assert f"(b) (c) Modelled, not measured: {MODEL_NOTE}." in prose(two_cores)
-    assert "Measured on Test CPU E5 @ 2.50GHz" in prose(two_cores)
+    assert "Measured on Test CPU E5 @ 2.50GHz" in prose(two_cores) and "(a) Measured" not in prose(two_cores)
 
 
-def test_a_panel_or_row_without_values_shows_the_reason_and_the_fix(two_cores):
-    assert prose(two_cores).count(NO_PMU) == 3
+def test_a_reason_is_given_once_and_other_panels_point_to_it(two_cores):
+    assert prose(two_cores).count(NO_PMU) == 1 and "no value: see (b), column 2" in texts(two_cores)
+
+
+def test_a_strip_leaves_out_the_reason_of_a_wholly_blank_panel(tmp_path):
+    results = read_results(make_folder(tmp_path, jobs=(1, 2), timed=1))
+    failed = Note(notes.FAILED, "exit 1")
+    rows = [
+        SummaryRow(r.case, r.metric, note=failed) if r.case.workload == "tie" else r for r in results.rows
+    ]
+    time = metrics_grid(parts_of(Results(results.run, rows))[0], "").rows[0]
+    assert (time.panels[1].why_blank, time.strip.reason) == ("failed: exit 1", f"not timed: {TOO_FEW_CORES}")
 
 
 def test_stand_in_data_is_named_as_such(two_cores):
@@ -90,13 +98,48 @@ def test_a_name_too_long_for_its_column_is_given_in_full_below(two_cores):
 
 
 def test_no_text_leaves_the_figure_or_covers_other_text(two_cores):
-    renderer = FigureCanvasAgg(two_cores).get_renderer()
-    boxes = [
-        (t.get_text(), t.get_window_extent(renderer).padded(-1)) for t in two_cores.texts if t.get_text()
-    ]
-    outside = [text for text, box in boxes if not all(two_cores.bbox.contains(*at) for at in box.corners())]
-    covered = [(a, b) for (a, one), (b, other) in itertools.combinations(boxes, 2) if one.overlaps(other)]
-    assert (outside, covered) == ([], [])
+    assert collisions(two_cores) == []
+
+
+def test_the_caption_tells_how_the_workloads_were_built(two_cores):
+    assert "instruction set avx2, compiler gcc 12.2.0" in prose(two_cores)
+
+
+def test_one_command_has_no_axis_and_its_unavailable_rows_share_a_line(tmp_path):
+    figure = draw_heatmaps(make_commands(tmp_path, ("true",), jobs=(1,), counted=False, noise=0))
+    assert [values(axes) for axes in panels(figure)] == [[["1.00"]]]
+    assert "L1 miss %, LLC miss % and IPC: unavailable" in texts(figure) and prose(figure).count(NO_PMU) == 1
+    assert not {"k", "(b)"} & set(texts(figure))
+
+
+def test_a_second_parameter_heads_columns_and_a_keyword_picks_one(tmp_path):
+    def seconds(cell, column):
+        return cell.size * {"rows": 1, "cols": 3}[cell.order]
+
+    params = {"order": ("rows", "cols"), "size": (1, 2)}
+    folder = make_commands(tmp_path, params=params, jobs=(1,), seconds=seconds, noise=0)
+    both = draw_heatmaps(folder, ["seconds"])
+    assert [values(axes) for axes in panels(both)] == [[["1.00", "2.00"]], [["3.00", "6.00"]]]
+    assert {"size", "order = rows", "order = cols"} <= set(texts(both))
+    one = draw_heatmaps(folder, ["seconds"], order="cols")
+    assert [values(axes) for axes in panels(one)] == [[["3.00", "6.00"]]]
+    assert texts(one)[0] == "Concurrent jobs: order = cols"
+
+
+def test_long_and_hostile_values_stay_apart_and_are_given_in_full(tmp_path):
+    params = {"a_long_name_for_a_parameter": ("$x_$", "", True, "a\nb", LONG), "only": (LONG * 2,)}
+    figure = draw_heatmaps(make_commands(tmp_path, ("two\nlines",), params=params), ["seconds"])
+    assert collisions(figure) == []
+    assert {r"\$x_\$", '""', "True", "a b", "two lines"} <= set(texts(figure))
+    assert f"parameter in full: {LONG}" in prose(figure) and "The title in full" in prose(figure)
+    assert render(figure, "png").startswith(b"\x89PNG")
+
+
+def test_a_grown_folder_shows_its_holes_and_its_range_of_repeats(tmp_path):
+    make_commands(tmp_path, params={"n": (-1, 0)}, jobs=(1,), noise=0)
+    figure = draw_heatmaps(make_commands(tmp_path, params={"n": (0,)}, repeats=5, noise=0), ["seconds"])
+    assert values(panels(figure)[0]) == [["1.00", "1.00"], ["\N{EN DASH}", "1.04"]]
+    assert "Cells with a dash: no sweep" in prose(figure) and "over 3 to 5 repeats" in prose(figure)
 
 
 def test_only_oversubscribed_cells_are_hatched_and_the_key_says_so(tmp_path):
@@ -113,7 +156,7 @@ def test_slowdown_is_coloured_only_where_its_interval_leaves_out_one(tmp_path):
         return {"seconds": 1.0 if key.jobs == 1 else noisy}
 
     folder = make_folder(tmp_path, algorithms=("tie",), extra=extra)
-    alone, (steady, noisy) = slowdown_sheet(read_results(folder), "roads").bands[0].panels[0].rows
+    alone, (steady, noisy) = slowdown_grid(parts_of(read_results(folder))[0]).rows[0].panels[0].lines
     assert steady.fill != noisy.fill == alone[0].fill
     assert values(panels(draw_slowdown(folder))[0]) == [["1.00", "1.00"], ["1.30", "1.30"]]
 
@@ -122,8 +165,9 @@ def test_slowdown_without_a_run_of_one_job_says_how_to_get_it(tmp_path):
     assert "add 1 to --jobs" in prose(draw_slowdown(make_folder(tmp_path, jobs=(2, 4))))
 
 
-def test_a_sweep_that_has_measured_nothing_yet_is_drawn_with_that_reason(measured, tmp_path):
-    Store.open(tmp_path, read_manifest(measured))
+def test_a_sweep_that_has_measured_nothing_yet_is_drawn_with_that_reason(tmp_path):
+    with open_journal(tmp_path, make_manifest(), "test")[0]:
+        pass
     assert "not measured yet" in prose(draw_heatmaps(tmp_path))
 
 
@@ -160,6 +204,6 @@ def test_wide_intervals_get_a_logarithmic_axis(tmp_path):
 
 
 def test_a_flat_percentage_has_no_scale_beyond_100():
-    entry = Entry("roads", "tie", 32, 1, "llc_miss_pct", 100.0)
-    scale = look_of(entry.metric, [entry]).scale
+    metric = next(one for one in METRICS if one.name == "llc_miss_pct")
+    scale = style_of(metric, [SummaryRow(Case("tie", (), 1), metric.name, 100.0)]).scale
     assert (scale.low, scale.high) == (80, 100)

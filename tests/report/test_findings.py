@@ -1,10 +1,10 @@
-from perfkit.report.findings import findings_of, speedup_findings
-from perfkit.report.folder import read_results
-from tests.report.folders import make_folder
+from perfkit.report.findings import findings_of
+from perfkit.report.results import read_results
+from tests.report.folders import make_commands, make_folder
 
 
 def found(folder, **options):
-    findings = findings_of(read_results(make_folder(folder, **options)), "roads")
+    findings = findings_of(read_results(make_folder(folder, **options)))
     return {finding.topic: finding for finding in findings}
 
 
@@ -56,13 +56,17 @@ def test_unstable_cells_are_counted_and_named(tmp_path):
     assert unstable.headline == "1 of 8" and "tie at k = 32 with 2 jobs" in unstable.text
 
 
-def test_a_speed_up_study_names_its_best_and_worst_data_set(tmp_path):
-    def seconds(cell, column):
-        return {"easy": 0.1, "hard": 2.0}[cell.dataset] if column else 1.0
+def test_a_case_is_named_by_whatever_parameters_it_has(tmp_path):
+    def text(name, **params):
+        folder = make_commands(tmp_path / name, ("a", "b"), params=params, noise=0)
+        return next(one.text for one in findings_of(read_results(folder)) if one.topic == "Fastest")
 
-    folder = make_folder(
-        tmp_path, study="speedup", datasets=("hard", "easy"), jobs=(1,), seconds=seconds, noise=0
-    )
-    gain = speedup_findings(read_results(folder))[0]
-    assert gain.headline.startswith("10.0") and "k = 64 on easy" in gain.text
-    assert "0.500\N{MULTIPLICATION SIGN}, on hard" in gain.text
+    assert text("none").startswith("b, with 1 job. Then a ")
+    assert text("two", order=("rows", "cols"), n=(-4, 0)).startswith("b, at order = rows, n = 0 with 1 job.")
+
+
+def test_the_card_counts_an_unstable_slowdown_as_the_notes_do(tmp_path):
+    def extra(key):
+        return {"seconds": 1 + 0.08 * (key.repeat - 1) * (-1) ** key.jobs}
+
+    assert found(tmp_path, extra=extra)["Unstable cells"].headline == "4 of 8"

@@ -9,14 +9,14 @@ from perfkit.report.text import plain, width_of, wrap
 
 @given(st.floats(1e-9, 1e12))
 def test_a_rounded_number_reads_back_to_three_figures(value):
-    assert float(numbers.figures(value)) == pytest.approx(value, rel=0.005)
+    assert float(numbers.significant_digits(value)) == pytest.approx(value, rel=0.005)
 
 
 @pytest.mark.parametrize(
     ("spell", "value", "text"),
     [
-        (numbers.figures, 9.996, "10.0"),
-        (numbers.figures, 12345.6, "12346"),
+        (numbers.significant_digits, 9.996, "10.0"),
+        (numbers.significant_digits, 12345.6, "12346"),
         (numbers.rate, 0.0, "0"),
         (numbers.rate, 0.0004, "<.01"),
         (numbers.duration, 0.99999, "1.00 s"),
@@ -64,3 +64,13 @@ def test_wrapping_keeps_every_character_within_the_width(text, inches):
 
 def test_what_the_font_cannot_draw_is_named_by_its_code_point():
     assert plain("道é\x00\udcff") == "\\u9053é\\x00\\udcff"
+
+
+def test_a_tick_far_from_one_is_a_power_of_ten():
+    assert [numbers.tick(value) for value in (0, 0.25, 1000, 1e6, 2e-5)] == [
+        "0",
+        "0.25",
+        "1000",
+        "10⁶",
+        "2·10⁻⁵",
+    ]

@@ -5,13 +5,17 @@ import json
 import re
 import shutil
 import subprocess
+from operator import truediv
 
 import pytest
 
+from perfkit.metrics import HEADLINE_METRICS, METRICS, Metric, Unit
 from perfkit.report import write_report
-from perfkit.report.folder import read_results
+from perfkit.report.heatmaps import parts_of
 from perfkit.report.page import render_page
-from tests.report.folders import MODEL_NOTE, make_folder
+from perfkit.report.results import read_results
+from perfkit.report.writing import heatmap_sections
+from tests.report.folders import MODEL_NOTE, NO_PMU, make_commands, make_folder
 
 MARKUP = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'> $x_$ {{ 7 }}"
 PROBE = """<script>
@@ -23,14 +27,14 @@ window.addEventListener("load", () => {
     const inside = box.left >= 0 && box.top >= 0 && box.right <= innerWidth && box.bottom <= innerHeight;
     return tip.hidden ? null : { text: tip.innerText, inside };
   };
-  const bands = [...document.querySelectorAll(".sheet tbody")];
-  const tiles = bands.map((band) => [...band.querySelectorAll("[data-tip]")]);
-  tiles[0][0].focus();
-  tiles[0][0].dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowDown", bubbles: true }));
+  const rows = [...document.querySelectorAll(".grid tbody")];
+  const cells = rows.map((row) => [...row.querySelectorAll("[data-tip]")]);
+  cells[0][0].focus();
+  cells[0][0].dispatchEvent(new KeyboardEvent("keydown", { key: "ArrowDown", bubbles: true }));
   const seen = {
     below: document.activeElement.innerText,
-    labels: tiles.map((band) => band.map((tile) => tile.innerText)),
-    tips: tiles.map((band) => band.length ? point(band.at(-1)) : null),
+    labels: cells.map((row) => row.map((cell) => cell.innerText)),
+    tips: cells.map((row) => row.length ? point(row.at(-1)) : null),
     elsewhere: point(document.querySelector("h1")),
     ran: window.ran ?? false,
     title: document.querySelector("h1").textContent,
@@ -43,6 +47,11 @@ window.addEventListener("load", () => {
   document.body.textContent = "SEEN" + JSON.stringify(seen);
 });
 </script>"""
+
+
+def page_of(folder):
+    results = read_results(folder)
+    return render_page(results, "A study", heatmap_sections(parts_of(results)), HEADLINE_METRICS)
 
 
 def look_at(page, scratch, width):
@@ -64,7 +73,7 @@ def seen(tmp_path_factory):
     folder = make_folder(
         tmp_path_factory.mktemp("sweep"), datasets=(MARKUP,), algorithms=("standard", MARKUP), noise=1e-6
     )
-    return look_at(render_page(read_results(folder)), tmp_path_factory.mktemp("browser"), width=500)
+    return look_at(page_of(folder), tmp_path_factory.mktemp("browser"), width=500)
 
 
 @pytest.mark.slow
@@ -109,9 +118,30 @@ def test_a_speed_up_page_holds_its_figures_and_needs_no_other_file(tmp_path):
 
 
 def test_a_modelled_cell_says_so_in_its_tip(tmp_path):
-    page = render_page(read_results(make_folder(tmp_path, counted=False, modelled=("standard", "tie"))))
+    page = page_of(make_folder(tmp_path, counted=False, modelled=("standard", "tie")))
     hovers = json.loads(re.search(r'id="hovers">(.*?)</script>', page)[1])
     tip = next(tip for tip in hovers["tips"] if tip["metric"] == "L1 miss %")
     assert "Modelled, not measured" in tip["basis"]
     assert [hovers["notes"][note] for note in tip["notes"]] == [MODEL_NOTE]
-    assert ["L1 miss %", "2.00 %", "modelled"] in hovers["cells"][tip["cell"]]["rows"]
+    assert ["L1 miss %", "2.00 %", "modelled"] in hovers["cases"][tip["case"]]["rows"]
+
+
+def test_a_label_is_explained_and_every_command_of_a_grown_folder_is_given(tmp_path):
+    make_commands(tmp_path, ("quick",), specs={"quick": "gzip -1 <in"}, jobs=(1, 2))
+    page = page_of(make_commands(tmp_path, ("quick",), specs={"quick": "gzip -1 <in"}, jobs=(1, 4)))
+    assert "<dt>quick</dt><dd>gzip -1 &lt;in</dd>" in page
+    commands = re.search(r'id="command">(.*?)</pre>', page, re.DOTALL)[1].splitlines()
+    assert [command.split()[-1] for command in commands] == ["1,2", "1,4"]
+
+
+def test_names_and_values_of_parameters_are_escaped_and_unavailable_rows_share_a_line(tmp_path):
+    params = {"n": (0, -1), "word": (MARKUP, "b"), "lone": (MARKUP,)}
+    page = page_of(make_commands(tmp_path, params=params, counted=False))
+    assert "<script>window.ran" not in page and "<img src=x" not in page
+    assert f"<b>L1 miss %, LLC miss % and IPC: unavailable</b><br>{NO_PMU}" in page
+
+
+def test_a_new_row_in_the_table_of_metrics_reaches_the_page(tmp_path, monkeypatch):
+    new = Metric("cpi", "Cycles per instruction", Unit.RATE, "Greens", ("cycles", "instructions"), truediv)
+    monkeypatch.setattr("perfkit.results.run.METRICS", (*METRICS, new))
+    assert 'data-metric="Cycles per instruction"' in page_of(make_folder(tmp_path))

@@ -1,14 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from perfkit import PerfkitError
-from perfkit.results import compare, write_derived
-from perfkit.results.intervals import ratio_of_sums
-from perfkit.results.significance import Change, change_between, drift_variance, interval_pct, significant
-from tests.results.folders import COUNTERS, fill, header, key, manifest, samples
+from perfkit.results import CounterRecord, Derived, SummaryRow, compare, write_derived
+from perfkit.results.statistics import LogRatio, change_between, drift_variance, ratio_of_sums, significant
+from tests.results.folders import COUNTERS, command, fill, header, kernel, key, manifest, samples
 
-GRID = {"k": list(range(1, 11)), "repeats": 8}
+GRID = {"params": {"k": range(1, 11)}, "repeats": 8}
 
 
 def noisy(folder, seed, level=lambda one: 1.0, noise=0.02):
@@ -23,7 +23,7 @@ def times(comparison):
 
 
 def test_a_planted_change_is_found_and_nothing_else(tmp_path):
-    after = noisy(tmp_path / "b", 2, lambda one: {3: 1.2, 7: 0.8}.get(one.k, 1.0))
+    after = noisy(tmp_path / "b", 2, lambda one: {3: 1.2, 7: 0.8}.get(one.values["k"], 1.0))
     comparison = compare(noisy(tmp_path / "a", 1), after)
     found = comparison.table.query("significant")
     assert list(zip(found.metric, found.k, strict=True)) == [("seconds", k) for k in (3, 3, 7, 7)]
@@ -56,7 +56,7 @@ def test_time_lost_to_other_work_is_not_taken_for_a_change(tmp_path):
     a = fill(tmp_path / "a")
     crowded = compare(a, doubled("crowded", cpu_seconds=1.0))
     assert not times(crowded).significant.any()
-    assert "2 cell(s) were disturbed" in crowded.warnings[0]
+    assert "2 cells disturbed" in crowded.warnings[0]
     assert times(compare(a, doubled("slower", cpu_seconds=1.8))).significant.all()
 
 
@@ -72,24 +72,61 @@ def test_without_drift_the_interval_is_welchs():
     a, b = generator.normal(100, 0.1, 5), generator.normal(100.2, 0.3, 9)
     change = change_between(*(ratio_of_sums([(value, 1) for value in side]) for side in (a, b)), drifts=[])
     welch = stats.ttest_ind(b, a, equal_var=False).confidence_interval()
-    assert interval_pct(change) == pytest.approx(welch, abs=0.002)
+    assert change.interval_pct() == pytest.approx(welch, abs=0.002)
 
 
-def test_many_unchanged_cells_seldom_give_any_discovery():
+def test_many_unchanged_cases_seldom_give_any_discovery():
     generator = np.random.default_rng(0)
-    families = [[Change(0.1 * t, 0.1, 18) for t in generator.standard_t(18, 100)] for _ in range(200)]
+    families = [[LogRatio(0.1 * t, 0.1, 18) for t in generator.standard_t(18, 100)] for _ in range(200)]
     assert 0 < sum(any(significant(family, 0)) for family in families) <= 20
+
+
+@pytest.mark.parametrize(
+    ("p_values", "discoveries"),
+    [
+        # The example of Benjamini and Hochberg (1995). Bonferroni's rule finds three, and no control nine.
+        (
+            [
+                1e-4,
+                4e-4,
+                0.0019,
+                0.0095,
+                0.0201,
+                0.0278,
+                0.0298,
+                0.0344,
+                0.0459,
+                0.324,
+                0.4262,
+                0.5719,
+                0.6528,
+                0.759,
+                1,
+            ],
+            4,
+        ),
+        ([0.02, 0.03, 0.04, 0.049], 4),  # The last passes its bar, and carries those that miss theirs.
+        ([0.013, 0.026, 0.038, 0.051], 0),
+        ([0.049], 1),
+        ([0.051], 0),
+    ],
+)
+def test_discoveries_are_those_of_benjamini_and_hochberg(p_values, discoveries):
+    changes = [LogRatio((-1) ** i * 0.1 * stats.t.isf(p / 2, 9), 0.1, 9) for i, p in enumerate(p_values)]
+    expected = [rank < discoveries for rank in range(len(changes))]
+    assert significant(changes, 0) == expected
+    assert significant(changes[::-1], 0) == expected[::-1]
 
 
 @pytest.mark.parametrize(
     ("planned", "by", "warning"),
     [
         (manifest(), header("Other CPU"), "machines differ: cpu_model (Test CPU against Other CPU)"),
-        (manifest(), header(counters={"encodings": {"l1_misses": "0xe124"}}), "event encodings differ"),
-        (manifest(), header(instruction_set="scalar"), "builds differ"),
+        (manifest(counters=CounterRecord({"l1_misses": "0xe124"})), header(), "event encodings differ"),
+        (manifest(workloads=[kernel(isa="scalar")]), header(), "builds differ"),
         (manifest(placement="scatter"), header(), "plans differ: placement"),
-        (manifest(checksum="beef"), header(), "different points"),
-        (manifest(jobs=[1]), header(), "1 cell(s) were timed in only one"),
+        (manifest(checksum="beef"), header(), "points hold different data"),
+        (manifest(jobs=[1]), header(), "1 cell timed in only one"),
         (manifest(repeats=1), header(), "single repeat"),
         (manifest(workloads=["./new"]), header(), "tie is set against B's ./new"),
     ],
@@ -101,8 +138,8 @@ def test_what_else_differs_is_warned_of(tmp_path, planned, by, warning):
 
 def test_modelled_values_are_never_tested_or_set_against_measured_ones(tmp_path):
     for name, value in ("a", 10.0), ("b", 20.0):
-        row = key().cell._asdict() | {"metric": "l1_miss_pct", "value": value, "source": "modelled"}
-        write_derived(fill(tmp_path / name), "model", [row], {})
+        row = SummaryRow(key().case, "l1_miss_pct", value, source="modelled")
+        write_derived(fill(tmp_path / name), "model", Derived({}, (row,)))
     (both,) = compare(tmp_path / "a", tmp_path / "b").table.query("metric == 'l1_miss_pct'").itertuples()
     assert (both.change_pct, both.significant, np.isnan(both.ci_low)) == (100, False, True)
 
@@ -120,6 +157,58 @@ def test_a_count_that_rises_from_zero_has_no_percentage(tmp_path):
 
 def test_folders_with_nothing_in_common_are_refused(tmp_path):
     with pytest.raises(PerfkitError, match="no cell in common"):
-        compare(fill(tmp_path / "a"), fill(tmp_path / "b", manifest(k=[64])))
+        compare(fill(tmp_path / "a"), fill(tmp_path / "b", manifest(params={"k": [64]})))
     with pytest.raises(PerfkitError, match="no samples yet"):
         compare(tmp_path / "a", fill(tmp_path / "c", samples_of=lambda one: None))
+
+
+def of_a_command(folder, params, seconds=lambda one: 1.0):
+    planned = manifest(dataset=None, workloads=[command("prog")], params=params)
+    return fill(folder, planned, lambda one: samples(one, seconds(one)))
+
+
+@pytest.mark.parametrize(
+    ("params", "slower", "cases"),
+    [
+        ({}, {}, 2),
+        ({"n": [-1, 0, 8]}, {"n": 0}, 6),
+        ({"order": ["rows", "cols"], "n": [1, 2], "x": [0.25, 0.5]}, {"order": "cols", "n": 1, "x": 0.5}, 16),
+    ],
+    ids=["none", "one", "several"],
+)
+def test_cases_pair_by_their_values_in_whatever_order_those_were_given(tmp_path, params, slower, cases):
+    backwards = {name: values[::-1] for name, values in reversed(params.items())}
+    a = of_a_command(tmp_path / "a", params)
+    comparison = compare(a, of_a_command(tmp_path / "b", backwards, lambda one: 1.0 + (one.values == slower)))
+    table = times(comparison)
+    assert list(table.columns[: 5 + len(params)]) == ["dataset", "algorithm", "k", *params, "jobs", "metric"]
+    assert (len(table), comparison.warnings) == (cases, [])
+    found = table.query("significant")[[*params, "jobs", "change_pct"]]
+    assert found.to_dict("records") == [slower | {"jobs": jobs, "change_pct": 100} for jobs in (1, 2)]
+
+
+def test_parameters_named_a_and_b_are_kept_apart_from_the_two_folders_values(tmp_path):
+    params = {"a": [10, 20], "b": ["x"]}
+    before = of_a_command(tmp_path / "before", params, lambda one: 3.0)
+    comparison = compare(before, of_a_command(tmp_path / "after", params, lambda one: one.values["a"] / 2))
+    comparison.write_csv(tmp_path / "changes.csv")
+    for table in (comparison.table, pd.read_csv(tmp_path / "changes.csv")):
+        rows = table.query("metric == 'seconds' and jobs == 1")[["param_a", "param_b", "a", "b"]]
+        assert rows.to_numpy().tolist() == [[10, "x", 3.0, 5.0], [20, "x", 3.0, 10.0]]
+
+
+@pytest.mark.parametrize("side", ["A", "B"])
+def test_a_parameter_on_one_side_is_set_against_the_other_side_aloud(tmp_path, side):
+    def against_plain(modes):
+        params = {"n": [1, 2], "mode": modes}
+        further = of_a_command(tmp_path / "-".join(modes), params, lambda one: 2.0 * one.values["n"])
+        return compare(further, plain) if side == "A" else compare(plain, further)
+
+    plain = of_a_command(tmp_path / "plain", {"n": [1, 2]}, lambda one: 1.0 * one.values["n"])
+    comparison = against_plain(["fast"])
+    assert times(comparison).change_pct.tolist() == [-50 if side == "A" else 100] * 4
+    assert comparison.warnings[0].startswith(f"only {side} has the parameter mode")
+    assert not any("timed in only one" in warning for warning in comparison.warnings)
+    several = against_plain(["fast", "safe"])
+    assert len(times(several)) == (8 if side == "A" else 4)
+    assert several.warnings[0].endswith("against B" if side == "A" else "against mode=fast")

@@ -4,23 +4,48 @@ import json
 import os
 import shutil
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
-from threading import Barrier
+from threading import Barrier, Event, current_thread, main_thread
 
 import pytest
 
 from perfkit import PerfkitError
 from perfkit.results import (
-    Store,
+    CounterRecord,
+    check_folder,
     default_folder,
     is_being_measured,
     load_results,
-    read_manifest,
+    open_journal,
     read_run,
-    rebuild,
 )
-from tests.results.folders import fill, header, journals, key, manifest, planned_keys, samples
+from perfkit.results.manifest import FORMAT_VERSION
+from perfkit.results.reading import load_manifest
+from perfkit.results.records import to_json
+from tests.results.folders import (
+    command,
+    fill,
+    header,
+    journals,
+    kernel,
+    key,
+    manifest,
+    planned_keys,
+    rebuild,
+    samples,
+    writer,
+)
+
+
+def notes_of(folder):
+    return [str(note) for note in read_run(folder).notes]
+
+
+def first_round(one):
+    return one.repeat == 0 and samples(one)
 
 
 def contents(folder):
@@ -35,14 +60,14 @@ def failing_with(code):
 
 
 def test_a_repeat_can_be_read_while_its_writer_still_runs(tmp_path):
-    with Store.open(tmp_path, manifest()).writer("local", header()) as journal:
+    with writer(tmp_path) as journal:
         assert load_results(tmp_path).empty
         journal.add_repeat(key(jobs=2), samples(key(jobs=2), seconds=0.25))
         assert load_results(tmp_path)["seconds"].tolist() == [0.25, 0.25]
 
 
 def test_resuming_adds_what_is_missing_and_changes_no_byte_of_the_rest(tmp_path):
-    fill(tmp_path, samples_of=lambda one: one.repeat == 0 and samples(one))
+    fill(tmp_path, samples_of=first_round)
     before = contents(tmp_path)
     fill(tmp_path)
     assert before.items() <= contents(tmp_path).items()
@@ -52,23 +77,40 @@ def test_resuming_adds_what_is_missing_and_changes_no_byte_of_the_rest(tmp_path)
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"repeats": 4}, "repeats is 3 there and 4 here"),
-        ({"checksum": "beef"}, "data is"),
-        ({"seed": 1}, "seed"),
+        ({"checksum": "beef"}, "the checksum of points is 'c0ffee' there and 'beef' here"),
+        ({"seed": 1}, "seed is 0 there and 1 here"),
+        ({"params": {"k": [32], "n": [1]}}, "the list of parameters"),
+        ({"counters": CounterRecord(), "events": ("cycles",)}, "the list of events"),
+        ({"workloads": [command("./other", name="tie")]}, "the column tie"),
     ],
 )
-def test_a_different_plan_is_refused_and_nothing_is_touched(tmp_path, change, named):
-    before = contents(fill(tmp_path))
+def test_a_different_plan_is_refused_and_nothing_is_touched(tmp_path, monkeypatch, change, named):
+    monkeypatch.chdir(tmp_path)
+    folder = fill(default_folder(manifest()))
+    before = contents(folder)
     with pytest.raises(PerfkitError, match=f"different plan: {named}.*--out"):
-        Store.open(tmp_path, manifest(**change))
-    assert contents(tmp_path) == before
-    assert default_folder(manifest(**change)) != default_folder(manifest())
+        writer(folder, manifest(**change))
+    assert contents(folder) == before
+    assert default_folder(manifest(**change)) != folder
 
 
-def test_settings_that_change_no_sample_may_change_on_resuming(tmp_path):
-    relaxed = manifest(strict=True, timeout=60, datasets=["../points.csv"])
-    assert len(Store.open(fill(tmp_path), relaxed).done()) == 6
-    assert default_folder(relaxed) == default_folder(manifest())
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"strict": True, "timeout": 60},
+        {"oversubscribe": True, "model_machine": "host"},
+        {"repeats": 4},
+        {"jobs": [1, 2, 3]},
+        {"params": {"k": [32, 64]}},
+        {"workloads": ["tie", "norm"]},
+    ],
+)
+def test_what_changes_no_sample_may_change_on_resuming(tmp_path, monkeypatch, change):
+    monkeypatch.chdir(tmp_path)
+    folder, changed = fill(default_folder(manifest())), manifest(**change)
+    moved = replace(changed, inputs=(replace(changed.inputs[0], location="../points.csv"),))
+    assert len(check_folder(folder, moved)) == 6
+    assert default_folder(moved) == folder
 
 
 @pytest.mark.parametrize("name", ["../../etc", "<script>", "$x_$", "-rf", "..", "é" * 300])
@@ -79,32 +121,57 @@ def test_the_default_folder_is_a_plain_name_inside_results(name):
 
 
 def test_of_rival_plans_that_race_for_a_folder_exactly_one_wins(tmp_path):
-    together = Barrier(8)
+    """Any number may open an empty folder, and the first sample settles whose it is."""
+    together, folder = Barrier(8), tmp_path / "out"
 
-    def wins(seed):
+    def measures(seed):
         together.wait()
         try:
-            Store.open(tmp_path / "out", manifest(seed=seed))
+            fill(folder, manifest(seed=seed), lambda one: samples(one, seed=seed), name=f"shard-{seed}")
         except PerfkitError as error:
             assert "different plan" in str(error)
             return False
         return True
 
     with ThreadPoolExecutor(8) as pool:
-        outcomes = list(pool.map(wins, range(8)))
-    assert outcomes == [seed == read_manifest(tmp_path / "out")["plan"]["seed"] for seed in range(8)]
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["manifest.json"]
+        outcomes = list(pool.map(measures, range(8)))
+    run = read_run(folder)
+    winner = run.manifest.settings.seed
+    assert outcomes[winner] and [sample["seed"] for sample in run.samples] == [winner] * 9
+    assert sum("is left out" in note for note in notes_of(folder)) == sum(outcomes) - 1
+    assert sorted(path.name for path in folder.iterdir()) == ["journals", "manifest.json"]
+
+
+def test_a_rival_that_wrote_later_is_left_out_aloud_although_its_manifest_is_the_last(tmp_path, monkeypatch):
+    with writer(tmp_path) as first:
+        monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+        with writer(tmp_path, manifest(seed=1)) as rival:
+            first.add_repeat(key(), samples(key(), seconds=1.0))
+            rival.add_repeat(key(repeat=1), samples(key(), seconds=2.0))
+    run = read_run(tmp_path)
+    assert (load_manifest(tmp_path).settings.seed, run.manifest.settings.seed) == (1, 0)
+    assert list(run.repeats) == [key()]
+    (note,) = notes_of(tmp_path)
+    assert "is left out" in note and "seed is 0 there and 1 here" in note
+
+
+def test_a_folder_without_samples_takes_another_plan_once_its_writer_has_ended(tmp_path):
+    with writer(tmp_path) as journal:
+        journal.add_failure(key(), "crashed")
+        with pytest.raises(PerfkitError, match="different plan: seed"):
+            writer(tmp_path, manifest(seed=1), "shard-1")
+    run = read_run(fill(tmp_path, manifest(seed=1), lambda one: one.repeat == 1 and samples(one)))
+    assert (run.manifest.settings.seed, len(run.repeats), run.failures) == (1, 2, {})
 
 
 def test_resubmitting_with_another_shard_count_gives_each_sample_once_without_locks(tmp_path, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", failing_with(errno.ENOLCK))
-    planned = manifest(k=[1, 2, 4, 8, 16, 32])
+    planned = manifest(params={"k": [1, 2, 4, 8, 16, 32]})
     keys = planned_keys(planned)
 
     def run_shard(index, count, cancelled_after=None):
-        store = Store.open(tmp_path, planned)
-        done = store.done()
-        with store.writer(f"shard-{index}", header()) as journal:
+        journal, done = open_journal(tmp_path, planned, f"shard-{index}")
+        with journal:
             for one in [one for one in keys[index::count] if one not in done][:cancelled_after]:
                 journal.add_repeat(one, samples(one))
 
@@ -118,69 +185,98 @@ def test_resubmitting_with_another_shard_count_gives_each_sample_once_without_lo
 
 
 def test_a_second_live_writer_on_this_host_is_refused(tmp_path):
-    store = Store.open(tmp_path, manifest())
-    with store.writer("local", header()):
+    with writer(tmp_path):
         assert is_being_measured(tmp_path)
         with pytest.raises(PerfkitError, match="another sweep"):
-            store.writer("local", header())
+            writer(tmp_path)
     assert not is_being_measured(tmp_path)
-    assert len(Store.open(fill(tmp_path), manifest()).done()) == 6
+    assert len(check_folder(fill(tmp_path), manifest())) == 6
+
+
+def test_a_shard_is_not_refused_because_another_is_looking_for_live_writers(tmp_path, monkeypatch):
+    fill(tmp_path, samples_of=first_round, name="shard-0")
+    flock, looking = fcntl.flock, Event()
+
+    def slow_to_let_go(file, operation):
+        flock(file, operation)
+        if operation & fcntl.LOCK_SH and current_thread() is not main_thread():
+            looking.set()
+            time.sleep(0.1)
+
+    monkeypatch.setattr(fcntl, "flock", slow_to_let_go)
+    with ThreadPoolExecutor(1) as pool:
+        is_busy = pool.submit(is_being_measured, tmp_path)
+        assert looking.wait(60)
+        fill(tmp_path, name="shard-0")
+    assert not is_busy.result() and len(read_run(tmp_path).repeats) == 6
 
 
 def test_a_repeat_that_two_hosts_both_measured_is_read_once(tmp_path, monkeypatch):
-    store = Store.open(tmp_path, manifest())
-    with store.writer("local", header()) as first:
+    with writer(tmp_path) as first:
         monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
-        with store.writer("local", header()) as second:
+        with writer(tmp_path) as second:
             second.add_repeat(key(), samples(key(), seconds=2.0))
             first.add_repeat(key(), samples(key(), seconds=1.0))
     run = read_run(tmp_path)
     assert [sample["seconds"] for sample in run.samples] == [2.0]
-    assert "measured again" in run.notes[0]
+    assert "measured again" in str(run.notes[0])
 
 
-@pytest.mark.parametrize("other", [header("Other CPU"), header(instruction_set="scalar")])
-def test_a_writer_on_another_cpu_model_or_instruction_set_is_refused(tmp_path, other):
+@pytest.mark.parametrize(
+    ("planned", "by", "told"),
+    [
+        (manifest(), header("Other CPU"), "Test CPU, and this is Other CPU.*not pooled.*--constraint"),
+        (
+            manifest(workloads=[kernel(isa="scalar")]),
+            header(),
+            "has scalar.*not pooled.*with PERFKIT_ISA=avx2",
+        ),
+    ],
+)
+def test_a_writer_on_another_cpu_model_or_instruction_set_is_refused(tmp_path, planned, by, told):
     before = contents(fill(tmp_path))
-    with pytest.raises(PerfkitError, match=r"Test CPU with avx2.*not pooled.*--constraint"):
-        fill(tmp_path, by=other, name="shard-1")
+    with pytest.raises(PerfkitError, match=told):
+        fill(tmp_path, planned, by=by, name="shard-1")
     assert contents(tmp_path) == before
 
 
 def test_a_journal_from_another_cpu_model_that_got_in_is_left_out_aloud(tmp_path):
-    ours = fill(tmp_path / "ours", samples_of=lambda one: one.repeat == 0 and samples(one))
+    ours = fill(tmp_path / "ours", samples_of=first_round)
     theirs = fill(tmp_path / "theirs", by=header("Other CPU"))
     shutil.copy(journals(theirs)[0], ours / "journals")
     run = read_run(ours)
-    assert {one.repeat for one in run.repeats} == {0}
-    assert "Other CPU" in run.notes[0] and "left out" in run.notes[0]
+    assert {one.number for one in run.repeats} == {0}
+    assert "Other CPU" in str(run.notes[0]) and "left out" in str(run.notes[0])
 
 
 def test_changed_code_is_refused_unless_it_never_gave_a_sample(tmp_path):
-    fill(tmp_path, samples_of=lambda one: None, by=header(code={"tie": "broken"}))
-    fill(tmp_path, by=header(code={"tie": "mended"}))
-    fill(tmp_path, by=header(code={"tie": "mended"}))
+    broken, mended, tuned = (
+        manifest(workloads=[kernel(code=code)]) for code in ("broken", "mended", "tuned")
+    )
+    fill(tmp_path, broken, samples_of=lambda one: None)
+    fill(tmp_path, mended)
+    fill(tmp_path, mended)
     with pytest.raises(PerfkitError, match="code of tie has changed"):
-        fill(tmp_path, by=header(code={"tie": "tuned"}))
+        fill(tmp_path, tuned)
 
 
 def test_the_manifest_is_read_with_the_machine_that_measured(tmp_path):
-    Store.open(tmp_path, manifest() | {"machine": {"cpu_model": "Login CPU"}})
-    assert read_manifest(fill(tmp_path))["machine"]["cpu_model"] == "Test CPU"
+    fill(tmp_path, samples_of=lambda one: None, by=header("Login CPU"))
+    assert read_run(fill(tmp_path)).manifest.machine["cpu_model"] == "Test CPU"
 
 
 def test_samples_from_two_builds_are_pooled_aloud(tmp_path):
-    fill(tmp_path, samples_of=lambda one: one.repeat == 0 and samples(one), by=header(compiler="gcc 12"))
-    fill(tmp_path, by=header(compiler="gcc 14"))
-    assert read_run(tmp_path).notes == ["the samples come from more than one compiler: gcc 12, gcc 14"]
+    fill(tmp_path, manifest(workloads=[kernel(compiler="gcc 12")]), first_round)
+    fill(tmp_path, manifest(workloads=[kernel(compiler="gcc 14")]))
+    assert notes_of(tmp_path) == ["the samples come from more than one compiler: gcc 12, gcc 14"]
 
 
 def test_a_series_that_was_finished_on_another_node_says_so(tmp_path):
-    first, second = ({"cpu_model": "Test CPU", "slurm": {"node": name}} for name in ("n1", "n2"))
-    fill(tmp_path, samples_of=lambda one: one.repeat == 0 and samples(one), by=header(machine=first))
-    run = read_run(fill(tmp_path, by=header(machine=second)))
+    first, second = (header(slurm={"node": name}) for name in ("n1", "n2"))
+    fill(tmp_path, samples_of=first_round, by=first)
+    run = read_run(fill(tmp_path, by=second))
     assert (run.nodes[key(repeat=0)], run.nodes[key(repeat=1)]) == ("n1", "n2")
-    assert "1 series were measured on more than one node (n1, n2)" in run.notes[0]
+    assert "1 series were measured on more than one node (n1, n2)" in str(run.notes[0])
 
 
 def test_a_journal_cut_at_any_byte_loses_only_the_repeat_in_flight(tmp_path):
@@ -196,7 +292,7 @@ def test_a_journal_cut_at_any_byte_loses_only_the_repeat_in_flight(tmp_path):
 def test_a_changed_digit_is_caught_and_its_repeat_measured_again(tmp_path):
     (path,) = journals(fill(tmp_path))
     path.write_bytes(path.read_bytes().replace(b'"seconds": 1.0', b'"seconds": 7.0', 1))
-    assert "1 damaged line" in read_run(tmp_path).notes[0]
+    assert "1 damaged line" in notes_of(tmp_path)[0]
     assert load_results(fill(tmp_path))["seconds"].tolist() == [1.0] * 9
 
 
@@ -204,7 +300,7 @@ def test_a_journal_without_its_header_is_left_out_aloud(tmp_path):
     (path,) = journals(fill(tmp_path))
     path.write_bytes(path.read_bytes().partition(b"\n")[2])
     run = read_run(tmp_path)
-    assert not run.repeats and "lost its header" in run.notes[0]
+    assert not run.repeats and "lost its header" in str(run.notes[0])
 
 
 def test_a_full_disk_loses_only_the_repeat_in_flight(tmp_path, monkeypatch):
@@ -214,7 +310,7 @@ def test_a_full_disk_loses_only_the_repeat_in_flight(tmp_path, monkeypatch):
         monkeypatch.setattr(os, "write", failing_with(errno.ENOSPC))
         return write(descriptor, data[: len(data) // 2])
 
-    with Store.open(tmp_path, manifest()).writer("local", header()) as journal:
+    with writer(tmp_path) as journal:
         journal.add_repeat(key(repeat=0), samples(key()))
         monkeypatch.setattr(os, "write", half_then_full)
         with pytest.raises(PerfkitError, match="No space left on device; make room"):
@@ -234,7 +330,7 @@ def test_a_full_disk_leaves_the_earlier_tables_whole(tmp_path, monkeypatch):
 
 
 def test_a_read_only_folder_can_be_read_and_says_why_it_cannot_be_written(tmp_path, monkeypatch):
-    store = Store.open(fill(tmp_path), manifest())
+    fill(tmp_path)
     opener = Path.open
 
     def read_only(path, mode="r", *arguments, **keywords):  # Permission bits would not stop root.
@@ -242,7 +338,7 @@ def test_a_read_only_folder_can_be_read_and_says_why_it_cannot_be_written(tmp_pa
 
     monkeypatch.setattr(Path, "open", read_only)
     assert len(load_results(tmp_path)) == 9
-    for attempt in (lambda: store.writer("local", header()), lambda: rebuild(tmp_path)):
+    for attempt in (lambda: writer(tmp_path), lambda: rebuild(tmp_path)):
         with pytest.raises(PerfkitError, match="Read-only file system; use a folder"):
             attempt()
 
@@ -255,37 +351,49 @@ def test_a_file_system_without_hard_links_still_gets_its_manifest(tmp_path, monk
 def test_someone_elses_files_are_not_overwritten(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(PerfkitError, match=r"summary\.csv would be overwritten"):
-        Store.open(tmp_path, manifest())
+        writer(tmp_path)
     with pytest.raises(PerfkitError, match="is a file"):
-        Store.open(tmp_path / "summary.csv", manifest())
+        writer(tmp_path / "summary.csv")
     assert contents(tmp_path) == {tmp_path / "summary.csv": b"mine"}
 
 
 @pytest.mark.parametrize(
-    "damage", [b"", b'{"format_ver', b"[]", b"\xff\0\xfe", b'{"name": "app"}', b'{"format_version": 1}']
+    "damage",
+    [
+        b"",
+        b'{"format_ver',
+        b"[]",
+        b"\xff\0\xfe",
+        b'{"name": "app"}',
+        b'{"format_version": 1}',
+        b'{"format_version": 2}',
+    ],
 )
 def test_a_damaged_manifest_is_named_and_its_fix_keeps_the_samples(tmp_path, damage):
     rebuild(fill(tmp_path))
     (tmp_path / "manifest.json").write_bytes(damage)
-    for attempt in (load_results, lambda folder: Store.open(folder, manifest())):
+    for attempt in (load_results, writer):
         with pytest.raises(PerfkitError, match=r"manifest\.json is damaged.*move it away"):
             attempt(tmp_path)
     (tmp_path / "manifest.json").unlink()
-    with pytest.raises(PerfkitError, match="journals of a different plan"):
-        Store.open(tmp_path, manifest(repeats=5))
-    assert len(Store.open(tmp_path, manifest()).done()) == 6
+    with pytest.raises(PerfkitError, match="different plan: seed"):
+        writer(tmp_path, manifest(seed=1))
+    assert len(check_folder(tmp_path, manifest())) == 6
+    assert len(load_results(fill(tmp_path, samples_of=lambda one: None))) == 9
 
 
 def test_an_edited_plan_does_not_relabel_the_samples(tmp_path):
-    (fill(tmp_path) / "manifest.json").write_text(json.dumps(manifest(placement="scatter")))
-    with pytest.raises(PerfkitError, match="another plan"):
-        load_results(tmp_path)
+    (fill(tmp_path) / "manifest.json").write_text(to_json(manifest(placement="scatter")))
+    run = read_run(tmp_path)
+    assert (run.manifest.settings.placement, len(run.samples)) == ("compact", 9)
+    with pytest.raises(PerfkitError, match="different plan: placement"):
+        writer(tmp_path, manifest(placement="scatter"))
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    (tmp_path / "manifest.json").write_text('{"format_version": 2}')
-    with pytest.raises(PerfkitError, match=r"format 2.*upgrade perfkit"):
-        Store.open(tmp_path, manifest())
+    (tmp_path / "manifest.json").write_text(json.dumps({"format_version": FORMAT_VERSION + 1}))
+    with pytest.raises(PerfkitError, match=rf"format {FORMAT_VERSION + 1}.*upgrade perfkit"):
+        writer(tmp_path)
 
 
 @pytest.mark.parametrize("near", [".", "results", "results/new/manifest.json"])
@@ -312,10 +420,10 @@ def test_a_path_that_holds_no_results_says_so(tmp_path):
 
 
 def test_a_failure_or_skip_is_forgotten_once_it_is_made_good(tmp_path):
-    with Store.open(tmp_path, manifest()).writer("local", header()) as journal:
+    with writer(tmp_path) as journal:
         journal.add_failure(key(), "crashed")
-        journal.add_skipped(key(jobs=2).cell, "one core")
+        journal.add_skipped(key(jobs=2).case, "one core")
     run = read_run(tmp_path)
-    assert (run.failures, run.skipped) == ({key(): "crashed"}, {key(jobs=2).cell: "one core"})
+    assert (run.failures, run.skipped) == ({key(): "crashed"}, {key(jobs=2).case: "one core"})
     run = read_run(fill(tmp_path))
     assert (run.failures, run.skipped) == ({}, {})

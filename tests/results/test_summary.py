@@ -1,20 +1,22 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from perfkit import PerfkitError
-from perfkit.results import Store, load_results, load_summary, rebuild, summarise, write_derived
-from perfkit.results.intervals import ratio_of_sums, t_quantile
-from tests.results.folders import COUNTERS, fill, header, key, manifest, samples
+from perfkit.results import CounterRecord, Derived, SummaryRow, load_results, load_summary, write_derived
+from perfkit.results.statistics import estimate_of, ratio_of_sums, t_quantile
+from tests.results.folders import COUNTERS, command, fill, key, manifest, rebuild, samples, summarise, writer
 
 
 def row(folder, metric, jobs=1):
-    (found,) = [one for one in summarise(folder) if (one["metric"], one["jobs"]) == (metric, jobs)]
-    return found
+    """As summary.csv words it."""
+    (found,) = [one for one in summarise(folder) if (one.metric, one.case.jobs) == (metric, jobs)]
+    return vars(found) | {"note": str(found.note or ""), "flags": " ".join(found.flags)}
 
 
 def read_csv(path):
@@ -23,12 +25,19 @@ def read_csv(path):
 
 
 def modelled(metric, jobs, value):
-    return key(jobs).cell._asdict() | {"metric": metric, "value": value, "source": "modelled"}
+    return SummaryRow(key(jobs).case, metric, value, source="modelled")
 
 
-@pytest.mark.parametrize("freedom", [1, 2, 3, 4, 9, 30, 999])
-def test_the_t_quantile_is_scipys(freedom):
-    assert t_quantile(freedom) == pytest.approx(stats.t.ppf(0.975, freedom))
+@pytest.mark.parametrize(
+    ("freedom", "tabulated"),
+    [(1, 12.7062), (2, 4.3027), (3, 3.1824), (4, 2.7764), (9, 2.2622), (30, 2.0423), (1000, 1.9623)],
+)
+def test_the_t_quantile_is_that_of_the_tables(freedom, tabulated):
+    assert t_quantile(freedom) == pytest.approx(tabulated, abs=5e-5)
+
+
+def test_the_t_quantile_takes_welchs_fractional_degrees_of_freedom():
+    assert stats.t.cdf(t_quantile(2.5), 2.5) == pytest.approx(0.975)
 
 
 @pytest.mark.parametrize("repeats", [3, 10])
@@ -41,6 +50,34 @@ def test_intervals_of_a_ratio_hold_the_truth_95_times_in_100(repeats):
         low, high = ratio_of_sums(list(zip(misses, loads, strict=True))).interval()
         hits += low <= 0.2 <= high
     assert 0.93 < hits / 2000 < 0.97
+
+
+@pytest.mark.parametrize("repeats", [3, 10])
+@pytest.mark.parametrize(
+    ("formula", "means"),
+    [
+        (lambda issued, retired, cycles: (issued - retired) / (4 * cycles), [3000, 2000, 1000]),
+        (lambda hits, misses, fills, loads: 1 - (hits + fills) / (loads + misses), [500, 200, 100, 900]),
+    ],
+    ids=["three", "four"],
+)
+def test_intervals_of_a_formula_of_several_events_hold_the_truth_95_times_in_100(formula, means, repeats):
+    """All counts of a repeat grow with its length, so they must not be taken for independent."""
+    generator, truth = np.random.default_rng(0), formula(*means)
+    hits = 0
+    for _ in range(2000):
+        lengths = generator.normal(1, 0.1, (repeats, 1))
+        counts = means * (lengths + generator.normal(0, 0.01, (repeats, len(means))))
+        low, high = estimate_of(formula, counts.tolist()).interval()
+        hits += low <= truth <= high
+    assert 0.93 < hits / 2000 < 0.97
+
+
+def test_the_error_of_a_linear_formula_is_that_of_its_values():
+    rows = [(9, 2, 1), (14, 3, 5), (11, 7, 2), (20, 4, 4)]
+    values = [first - 2 * second + third for first, second, third in rows]
+    estimate = estimate_of(lambda first, second, third: first - 2 * second + third, rows)
+    assert estimate == pytest.approx((np.mean(values), stats.sem(values) / np.mean(values), 4))
 
 
 def test_more_jobs_in_a_repeat_do_not_narrow_the_interval(tmp_path):
@@ -101,12 +138,12 @@ def test_a_value_that_deserves_doubt_is_flagged(tmp_path, columns, flags):
 
 @pytest.mark.parametrize(("switches", "flags"), [(2, ""), (100, "disturbed")])
 def test_a_command_that_sleeps_is_told_from_one_that_is_preempted(tmp_path, switches, flags):
-    planned = manifest(workloads=["prog"], commands=["prog"])
+    planned = manifest(workloads=[command("prog")])
     fill(tmp_path, planned, lambda one: samples(one, cpu_seconds=0.5, involuntary_switches=switches))
     assert row(tmp_path, "seconds")["flags"] == flags
 
 
-def test_scattered_unfinished_and_mixed_cells_are_flagged(tmp_path):
+def test_scattered_unfinished_and_mixed_cases_are_flagged(tmp_path):
     def uneven(one):
         if one.jobs == 1:
             return samples(one, seconds=1.0 + one.repeat)
@@ -117,19 +154,15 @@ def test_scattered_unfinished_and_mixed_cells_are_flagged(tmp_path):
     assert row(tmp_path, "seconds", jobs=2)["flags"] == "mixed-cpus incomplete"
 
 
-def test_every_planned_cell_has_its_rows_and_each_gap_its_reason(tmp_path):
-    counters = {"unavailable": {"cycles": "no PMU; use bare metal"}}
-    with Store.open(tmp_path, manifest(jobs=[1, 2, 3, 4], counters=counters)).writer(
-        "w", header()
-    ) as journal:
+def test_every_planned_case_has_its_rows_and_each_gap_its_reason(tmp_path):
+    counters = CounterRecord(unavailable={"cycles": "no PMU; use bare metal"})
+    with writer(tmp_path, manifest(jobs=[1, 2, 3, 4], counters=counters)) as journal:
         journal.add_repeat(key(), samples(key()))
         journal.add_failure(key(jobs=2), "exit 3\nboom")
-        journal.add_skipped(key(jobs=3).cell, "two cores; add --oversubscribe")
+        journal.add_skipped(key(jobs=3).case, "two cores; add --oversubscribe")
     rows = summarise(tmp_path)
     assert len(rows) == 4 * 5
-    assert all(
-        (one["value"] is None) == (one["source"] == "unavailable") == bool(one["note"]) for one in rows
-    )
+    assert all((one.value is None) == (one.source == "unavailable") == bool(one.note) for one in rows)
     assert row(tmp_path, "seconds", jobs=2)["note"] == "failed: exit 3"
     assert row(tmp_path, "slowdown", jobs=3)["note"] == "two cores; add --oversubscribe"
     assert "not measured yet" in row(tmp_path, "seconds", jobs=4)["note"]
@@ -138,7 +171,7 @@ def test_every_planned_cell_has_its_rows_and_each_gap_its_reason(tmp_path):
 
 
 def test_a_stand_in_event_is_labelled_wherever_it_is_used(tmp_path):
-    planned = manifest(counters=COUNTERS | {"notes": {"llc_misses": "stand-in: fills from DRAM"}})
+    planned = manifest(counters=replace(COUNTERS, notes={"llc_misses": "stand-in: fills from DRAM"}))
     fill(tmp_path, planned, lambda one: samples(one, llc_misses=9, instructions=9000, cycles=9000))
     notes = [row(tmp_path, metric)["note"] for metric in ("llc_mpki", "llc_misses", "ipc")]
     assert notes == ["stand-in: fills from DRAM", "stand-in: fills from DRAM", ""]
@@ -146,20 +179,22 @@ def test_a_stand_in_event_is_labelled_wherever_it_is_used(tmp_path):
 
 def test_modelled_values_fill_only_metrics_that_were_counted_nowhere(tmp_path):
     fill(tmp_path, samples_of=lambda one: one.jobs == 1 and samples(one, l1_loads=5000, l1_misses=50))
-    write_derived(tmp_path, "model", [modelled("l1_miss_pct", 2, 7.0), modelled("llc_miss_pct", 2, 77.0)], {})
+    write_derived(
+        tmp_path, "model", Derived({}, (modelled("l1_miss_pct", 2, 7.0), modelled("llc_miss_pct", 2, 77.0)))
+    )
     rebuild(tmp_path)
     assert row(tmp_path, "l1_miss_pct", jobs=2)["source"] == "unavailable"
-    assert modelled("llc_miss_pct", 2, 77.0).items() <= row(tmp_path, "llc_miss_pct", jobs=2).items()
+    assert modelled("llc_miss_pct", 2, 77.0) in summarise(tmp_path)
     assert "77" not in (tmp_path / "samples.csv").read_text()
 
 
 def test_a_derived_value_cannot_pass_for_a_measured_one(tmp_path):
     with pytest.raises(ValueError, match="cannot be 'measured'"):
-        write_derived(tmp_path, "model", [modelled("ipc", 1, 2.0) | {"source": "measured"}], {})
+        write_derived(tmp_path, "model", Derived({}, (replace(modelled("ipc", 1, 2.0), source="measured"),)))
 
 
 def test_a_damaged_derived_file_is_named(tmp_path):
-    write_derived(fill(tmp_path), "model", [], {})
+    write_derived(fill(tmp_path), "model", Derived({}, ()))
     (tmp_path / "derived/model.json").write_text("{")
     with pytest.raises(PerfkitError, match=r"model\.json is damaged"):
         summarise(tmp_path)
@@ -193,10 +228,10 @@ def test_a_users_name_stays_text(tmp_path, name, in_csv):
     assert set(load_results(tmp_path)["dataset"]) == set(load_summary(tmp_path)["dataset"]) == {name}
 
 
-def test_the_tables_are_rebuilt_with_numpy_alone(tmp_path):
+def test_the_tables_are_rebuilt_with_numpy_and_scipy_alone(tmp_path):
     program = (
-        "import sys; sys.modules.update(pandas=None, scipy=None, pyperf=None, rich=None, matplotlib=None);"
-        "from perfkit.results import rebuild; rebuild(sys.argv[1])"
+        "import sys; sys.modules.update(pandas=None, pyperf=None, rich=None, matplotlib=None);"
+        "from tests.results.folders import rebuild; rebuild(sys.argv[1])"
     )
     subprocess.run([sys.executable, "-c", program, fill(tmp_path)], check=True)
     assert len(read_csv(tmp_path / "samples.csv")) == 9
@@ -207,7 +242,7 @@ def test_a_rare_events_mean_takes_in_the_samples_that_counted_none(tmp_path, cov
     def rare(one):
         return samples(one, coverage=1.0, r01=6) if one.repeat == 0 else samples(one, coverage=coverage)
 
-    counters = {"encodings": {"r01": "raw", "r02": "raw"}, "passes": [["r01", "r02"]]}
+    counters = CounterRecord(encodings={"r01": "raw", "r02": "raw"}, passes=(("r01", "r02"),))
     fill(tmp_path, manifest(counters=counters), samples_of=rare)
     assert row(tmp_path, "r01")["value"] == mean
-    assert "r02" not in {one["metric"] for one in summarise(tmp_path)}
+    assert "r02" not in {one.metric for one in summarise(tmp_path)}

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import perfkit
-from perfkit import _native, kmeans, results
+from perfkit import _native, kmeans
 from perfkit.concurrency import Plan, prepare_sweep, run_sweep
 from perfkit.counters import DEFAULT_EVENTS, Group, Meter, pinned, plan_counters
 from perfkit.doctor import examine
@@ -103,16 +103,13 @@ def sweep():
     np.save("/tmp/points.npy", np.random.default_rng(0).normal(size=(4000, 3)))
     plan = Plan(datasets=("/tmp/points.npy",), jobs=(1, 2), k=(16, 32), repeats=2)
     outcome = run_sweep(prepare_sweep(plan, "/tmp/sweep"))
-    kept = ("algorithm", "k", "jobs", "metric", "value", "source", "note")
-    rows = [
-        row
-        for row in results.summarise(outcome.folder)
-        if row["metric"] in ("ipc", "instructions", "l1_miss_pct")
-    ]
     return {
         "failures": list(outcome.failures.values()),
-        "instruction_set": results.read_manifest(outcome.folder)["instruction_set"],
-        "summary": [{key: row[key] for key in kept} for row in rows],
+        # A summary needs scipy, so the host makes it.
+        "files": {
+            str(path.relative_to(outcome.folder)): path.read_text()
+            for path in outcome.folder.rglob("*.json*")
+        },
     }
 
 

@@ -10,6 +10,7 @@ import os
 import pytest
 from scipy import stats
 
+from perfkit.results import read_run, summary_rows
 from tests.kmeans.brute_force import UNLIKELY
 from tests.rigs import arm64
 
@@ -103,22 +104,25 @@ def test_the_doctor_finds_the_pmu_and_passes_the_known_loop(outcome):
     assert "failed" not in {check["status"] for check in core["checks"]}
 
 
-def test_a_sweep_has_a_measured_ipc_row(outcome):
-    run = outcome("sweep")
-    assert (run["failures"], run["instruction_set"]) == ([], "neon")
+def test_a_sweep_has_a_measured_ipc_row(outcome, tmp_path):
+    sweep = outcome("sweep")
+    (tmp_path / "journals").mkdir()
+    for name, text in sweep["files"].items():
+        (tmp_path / name).write_text(text)
+    run = read_run(tmp_path)
+    assert sweep["failures"] == []
+    assert {workload.build["instruction set"] for workload in run.manifest.workloads} == {"neon"}
 
     def rows(metric):
-        return [row for row in run["summary"] if row["metric"] == metric]
+        return [row for row in summary_rows(run) if row.metric == metric]
 
-    assert [(row["source"], row["value"]) for row in rows("ipc")] == [
-        ("measured", pytest.approx(1, rel=0.01))
-    ] * 12
-    assert {(row["source"], row["value"]) for row in rows("l1_miss_pct")} == {("unavailable", None)}
+    assert [(row.source, row.value) for row in rows("ipc")] == [("measured", pytest.approx(1, rel=0.01))] * 12
+    assert {(row.source, row.value) for row in rows("l1_miss_pct")} == {("unavailable", None)}
     # Emulated CPUs share one instruction count, so only a lone job's is exact.
     alone = {
-        row["k"]: row["value"]
+        row.case.values["k"]: row.value
         for row in rows("instructions")
-        if (row["algorithm"], row["jobs"]) == ("standard", 1)
+        if (row.case.workload, row.case.jobs) == ("standard", 1)
     }
     assert alone[32] / alone[16] == pytest.approx(2, rel=0.1)
 

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from perfkit.concurrency.schedule import job_seed
+from perfkit.sweep.schedule import job_seed
 
 HOLD, REACHED = Path("hold"), Path("reached")
 HELD_K = 8

@@ -1,5 +1,6 @@
 """What a real scheduler makes of a submission. The partition `closed` takes jobs and never starts them."""
 
+import json
 import re
 from pathlib import Path
 
@@ -53,11 +54,30 @@ def test_only_the_cancelled_task_of_a_waiting_array_is_submitted_again(cluster, 
     assert "different plan" in cluster.perfkit(*submit, "--seed", "1", check=False).stderr
 
 
+@pytest.mark.parametrize("change", [["--seed", "1"], ["--repeats", "11"]], ids=["rival", "grown"])
+def test_another_plan_is_refused_until_the_jobs_of_the_first_have_ended(cluster, submit, change):
+    jobs = re.findall(r"Queued job (\d+)", cluster.perfkit(*submit, "--tasks", "2").stderr)
+    queued, records = cluster.queue(), {path: path.read_bytes() for path in Path("out/slurm").iterdir()}
+    refusal = cluster.perfkit(*submit, *change, check=False)
+    assert refusal.returncode == 2 and "a different plan is still queued" in refusal.stderr
+    assert cluster.queue() == queued
+    assert {path: path.read_bytes() for path in Path("out/slurm").iterdir()} == records
+
+    advice = re.search(r"`scancel (.*)`", refusal.stderr)[1].split()
+    assert sorted(advice) == sorted(jobs)
+    cluster.run("scancel", *advice)
+    cluster.drain()
+    cluster.perfkit(*submit, *change, "--tasks", "3")
+    assert shard_states(cluster.perfkit("slurm", "status", "out").stdout) == ["queued"] * 3
+
+
 def test_jobs_that_the_scheduler_has_forgotten_are_judged_by_their_logs(cluster, submit):
     cluster.perfkit(*submit, "--tasks", "2")
     for record in Path("out/slurm").glob("[0-9]*.json"):
+        if (job := json.loads(record.read_text()))["shards"]:
+            array = job
         record.unlink()
-    Path("out/slurm/9999.json").write_text('{"id": "9999", "total": 2, "shards": [0, 1], "time": 0}')
+    Path("out/slurm/9999.json").write_text(json.dumps(array | {"id": "9999"}))
     Path("out/slurm/9999_0.log").write_text(
         "slurmstepd: error: *** JOB 9999 CANCELLED DUE TO TIME LIMIT ***\nbye"
     )

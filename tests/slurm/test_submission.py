@@ -1,13 +1,17 @@
 """Submitting where SLURM is absent or broken. PATH holds only the commands that each test writes."""
 
+import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from perfkit.cli import main
-from tests.slurm.shown import shard_states
+from perfkit.results import read_run
+from tests.conftest import ROOT
+from tests.slurm.shown import shard_rows, shard_states
 
 
 @pytest.fixture(autouse=True)
@@ -110,6 +114,28 @@ def test_a_finished_sweep_is_queued_for_drawing_until_its_report_is_newer_than_i
     assert "-m perfkit report" in script and "--array" not in script
 
 
+def test_more_values_queue_only_their_own_shards_and_more_repeats_queue_all(submit, install, capsys):
+    def grow(*flags):
+        """Submit, run the tasks of the arrays that were queued, and return their shards."""
+        earlier = set(Path().glob("out/slurm/*.json"))
+        assert submit("--algorithms", "standard", "--tasks", "9", *flags)[0] == 0
+        queued = []
+        for record in set(Path().glob("out/slurm/[0-9]*.json")) - earlier:
+            for task, shard in enumerate(json.loads(record.read_text())["shards"]):
+                environment = os.environ | {"SLURM_ARRAY_TASK_ID": str(task)}
+                subprocess.run(["/bin/bash", record.with_suffix(".sbatch")], env=environment, check=True)
+                queued.append(shard)
+        assert main(["slurm", "status", "out"]) == 0
+        return sorted(queued), [row.split()[:2] for row in shard_rows(capsys.readouterr().out)]
+
+    install("squeue", ":")
+    install("sbatch", "[ -e last ] && read id <last; echo $((id + 1)) >last; echo $((id + 1))")
+    assert grow("--k", "4") == ([0], [["done", "1/1"]])
+    assert grow("--k", "2,4") == ([1], [["done", "1/1"]] * 2)
+    assert grow("--k", "2,4", "--repeats", "2") == ([0, 1], [["done", "2/2"]] * 2)
+    assert sum(len(writer.repeats) for writer in read_run("out").writers) == 4
+
+
 def test_an_sbatch_that_names_no_job_is_not_believed(submit, install):
     install("sbatch", "echo down for maintenance")
     assert "no job id" in submit()[2]
@@ -135,3 +161,57 @@ def test_a_damaged_record_of_a_job_is_named(submit, record):
 def test_the_status_of_what_is_no_results_folder_is_an_error(tmp_path, capsys):
     assert main(["slurm", "status", str(tmp_path)]) == 2
     assert "has no manifest.json" in capsys.readouterr().err
+
+
+def submitted_in_format_1(folder, total):
+    """Add what 0.1.0 kept of an array, job 7, and of the job that merges it. Neither names its plan."""
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["plan"]["strict"] = True
+    manifest |= {"machine": {}, "compiler": None, "instruction_set": None, "counters": {}, "notes": []}
+    (folder / "slurm").mkdir()
+    (folder / "slurm/manifest.json").write_text(json.dumps(manifest))
+    for job, shards in ((7, list(range(total))), (8, [])):
+        record = {"id": str(job), "total": total, "shards": shards, "time": job}
+        (folder / f"slurm/{job}.json").write_text(json.dumps(record))
+
+
+def test_jobs_recorded_in_format_1_give_the_status_of_their_shards(tmp_path, install, capsys):
+    def rows():
+        assert main(["slurm", "status", str(folder)]) == 0
+        shown = capsys.readouterr()
+        assert "Merge: job 8, pending" in shown.err
+        return [row.split()[:3] for row in shard_rows(shown.out)]
+
+    folder = shutil.copytree(ROOT / "tests/results/format-1", tmp_path / "out")
+    submitted_in_format_1(folder, total=2)
+    install("squeue", "echo '7_0|TIMEOUT|n1|None'; echo '7_1|RUNNING|n2|None'; echo '8|PENDING||Dependency'")
+    assert rows() == [["failed", "4/6", "7_0"], ["running", "4/6", "7_1"]]
+    next(folder.glob("journals/shard-1-*")).unlink()
+    assert rows() == [["failed", "4/6", "7_0"], ["running", "0/6", "7_1"]]
+
+    shutil.rmtree(folder / "journals")
+    (folder / "manifest.json").unlink()
+    install("squeue", "echo '7_0|PENDING||None'; echo '7_1|PENDING||None'; echo '8|PENDING||Dependency'")
+    assert rows() == [["queued", "0/6", "7_0"], ["queued", "0/6", "7_1"]]
+
+
+def test_a_plan_submitted_in_format_1_is_queued_again_only_once_its_task_has_ended(
+    tmp_path, install, monkeypatch, capsys
+):
+    def said(*command):
+        assert main(["slurm", *command]) == 0
+        return "".join(capsys.readouterr())
+
+    monkeypatch.chdir(shutil.copytree(ROOT / "tests/results/format-1-unfinished", tmp_path / "work"))
+    (folder,) = (
+        one.parent for one in Path().glob("results/*/manifest.json") if "--repeats 4" in one.read_text()
+    )
+    submitted_in_format_1(folder, total=1)
+    again = ["submit", "--command", "./prog.sh", "--jobs", "1", "--repeats", "4", "--counters", "none"]
+    install("squeue", "echo '7_0|RUNNING|n1|None'; echo '8|PENDING||Dependency'")
+    assert "No task to submit: 2 of 4 repeats on disk; shards: 1 running" in said(*again)
+
+    install("squeue", "echo '7_0|TIMEOUT|n1|None'; [ -e once ] && echo '9_0|PENDING||None'; :")
+    install("sbatch", "[ -e once ] && echo 10 || echo 9; : >once")
+    assert "job 9: shard 0 of 1" in said(*again)
+    assert shard_rows(said("status", str(folder)))[0].startswith("queued 2/4 9_0")

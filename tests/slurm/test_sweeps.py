@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from perfkit import results
+from perfkit.results.columns import case_fields
 from tests.conftest import ROOT
 from tests.rigs.slurm import wait_for
 from tests.slurm import gated
@@ -26,6 +28,15 @@ def planned_part(samples):
     return sorted(tuple(str(sample.get(column, "")) for column in columns) for sample in samples)
 
 
+def samples_of(folder):
+    """As rows of samples.csv, from the journals."""
+    return [
+        case_fields(repeat.case) | {"repeat": repeat.number} | sample
+        for repeat, samples in results.read_run(folder).repeats.items()
+        for sample in samples
+    ]
+
+
 def merged_samples(folder):
     with (folder / "samples.csv").open(newline="") as file:
         return list(csv.DictReader(file))
@@ -33,6 +44,18 @@ def merged_samples(folder):
 
 def status(cluster, folder):
     return cluster.perfkit("slurm", "status", folder).stdout
+
+
+def measure_without_merging(cluster, *submit):
+    """Submit, and wait for the tasks alone, as drawing takes seconds. Returns what submitting said."""
+    said = cluster.perfkit(*submit).stderr
+    cluster.run("scancel", "--name=perfkit-report")
+    cluster.drain()
+    return said
+
+
+def progress(cluster, folder):
+    return sorted(" ".join(row.split()[:2]) for row in shard_rows(status(cluster, folder)))
 
 
 def the_held_task(cluster):
@@ -64,12 +87,13 @@ def test_a_sweep_with_a_task_cancelled_and_resubmitted_ends_with_the_samples_of_
     run = results.read_run(folder)
     assert len(run.writers) == 5
     assert before.items() <= run.repeats.items()
-    assert len({node for key, node in run.nodes.items() if "gated" in key.algorithm and key.k == 8}) == 1
+    held = [key for key in run.nodes if "gated" in key.case.workload and key.case.values["k"] == 8]
+    assert len({run.nodes[key] for key in held}) == 1
     assert shard_states(status(cluster, folder)) == ["done"] * 4
     assert all((folder / name).exists() for name in ("heatmaps.png", "report.html"))
 
     cluster.perfkit("concurrency", *plan, "--shard", "0/1", "--out", "local")
-    assert planned_part(merged_samples(folder)) == planned_part(results.read_run("local").samples)
+    assert planned_part(merged_samples(folder)) == planned_part(samples_of("local"))
     assert "No task to submit" in cluster.perfkit(*submit).stderr
     assert not cluster.queue()
 
@@ -94,7 +118,7 @@ def test_a_requeue_and_a_time_limit_lose_only_the_repeat_in_flight(cluster, poin
     shown = cluster.perfkit("slurm", "status", "out")
     assert shard_rows(shown.stdout) == [f"failed 3/4 {task} n1,n2 time limit"]
     assert "more than one node" in shown.stderr
-    assert [key.repeat for key in results.read_run("out").repeats] == [0, 1, 2]
+    assert [key.number for key in results.read_run("out").repeats] == [0, 1, 2]
 
     assert "#SBATCH --nodelist=n" in cluster.perfkit(*submit, "--dry-run").stdout
     assert "--nodelist" not in cluster.perfkit(*submit, "--dry-run", "--any-node").stdout
@@ -116,14 +140,79 @@ def test_a_missing_counter_stops_a_task_unless_the_plan_allows_it(cluster, point
     submit += ["--counters", "pmu", "--events", "nosuchpmu/event=1/"]
 
     def outcome(*flags):
-        cluster.perfkit(*submit, *flags)
-        cluster.run("scancel", "--name=perfkit-report")
-        cluster.drain()
+        measure_without_merging(cluster, *submit, *flags)
         return shard_rows(status(cluster, "out"))[0]
 
     refusal = outcome()
     assert refusal.startswith("failed 0/4") and "--allow-missing-counters" in refusal
     assert outcome("--allow-missing-counters").startswith("done 4/4")
+
+
+def test_parameters_and_labels_reach_the_tasks_as_they_were_typed(cluster, points):
+    plan = ["--command", "touch made{x}_{word}", "--name", "it's $mine", "--command", "true", "--name=-idle"]
+    plan += ["--param", "x=-1,0.50", "--param", 'word=a b,"c,$d"']
+    plan += ["--jobs", "1", "--repeats", "2", "--counters", "none"]
+    cluster.perfkit("slurm", "submit", *plan, "--tasks", "3", "--out", "out")
+    cluster.drain()
+    values = [(x, word) for x in ("-1", "0.50") for word in ("a b", "c,$d")]
+    assert {path.name for path in Path().glob("made*")} == {f"made{x}_{word}" for x, word in values}
+    assert progress(cluster, "out") == ["done 4/4", "done 6/6", "done 6/6"]
+    assert [
+        (row["algorithm"], row["x"], row["word"], row["repeat"]) for row in merged_samples(Path("out"))
+    ] == [(label, *pair, repeat) for label in ("it's $mine", "'-idle") for pair in values for repeat in "01"]
+    assert all(Path("out", name).exists() for name in ("heatmaps.png", "report.html"))
+
+
+def test_a_plan_with_no_parameter_is_measured_merged_and_drawn(cluster, points):
+    submit = ["slurm", "submit", "--command", "true", "--jobs", "1,2", "--repeats", "2", "--counters", "none"]
+    cluster.perfkit(*submit)
+    cluster.drain()
+    (folder,) = Path("results").iterdir()
+    assert results.read_run(folder).manifest.parameters == {}
+    assert progress(cluster, folder) == ["done 4/4"]
+    assert [row["jobs"] for row in merged_samples(folder)] == ["1"] * 2 + ["2"] * 4
+    assert all((folder / name).exists() for name in ("heatmaps.png", "report.html"))
+    assert "No task to submit" in cluster.perfkit(*submit).stderr
+    assert not cluster.queue()
+
+
+def test_a_grown_plan_queues_only_what_is_new_and_the_status_follows_it(cluster, points):
+    submit = ["slurm", "submit", "--command", "seq {n}", "--jobs", "1", "--counters", "none"]
+    measure_without_merging(cluster, *submit, "--param", "n=1,2", "--repeats", "2")
+    (folder,) = Path("results").iterdir()
+    before = results.read_run(folder).repeats
+    assert progress(cluster, folder) == ["done 2/2"] * 2
+
+    submit += ["--param", "n=1,2,3"]
+    said = cluster.perfkit(*submit, "--repeats", "2", "--partition", "closed").stderr
+    assert re.findall(r"shard (\S+) of 3", said) == ["2"]
+    assert progress(cluster, folder) == ["done 2/2", "done 2/2", "queued 0/2"]
+    cluster.cancel_all()
+    assert progress(cluster, folder) == ["done 2/2", "done 2/2", "missing 0/2"]
+
+    measure_without_merging(cluster, *submit, "--repeats", "3")
+    assert progress(cluster, folder) == ["done 3/3"] * 3
+    run = results.read_run(folder)
+    assert before.items() <= run.repeats.items()
+    assert sum(len(writer.repeats) for writer in run.writers) == len(run.repeats) == 9
+    assert list(Path("results").iterdir()) == [folder]
+
+
+@pytest.mark.parametrize(
+    "failing",
+    [["--command", "false"], ["--command", "true", "--cpus", "0", "--partition", "narrow"]],
+    ids=["in the workload", "before the journal"],
+)
+def test_a_folder_whose_tasks_all_failed_before_any_sample_takes_another_plan(cluster, points, failing):
+    submit = ["slurm", "submit", "--jobs", "1", "--repeats", "2", "--counters", "none", "--out", "out"]
+    measure_without_merging(cluster, *submit, *failing)
+    assert progress(cluster, "out") == ["failed 0/2"]
+
+    measure_without_merging(cluster, *submit, "--command", "seq {n}", "--param", "n=1,2", "--seed", "1")
+    assert progress(cluster, "out") == ["done 2/2"] * 2
+    run = results.read_run("out")
+    assert ({case.workload for case in run.planned}, run.failures) == ({"seq {n}"}, {})
+    assert "different plan" in cluster.perfkit(*submit, *failing, check=False).stderr
 
 
 @pytest.fixture

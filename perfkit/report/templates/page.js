@@ -13,26 +13,26 @@ function add(parent, tag, text, kind = "") {
 }
 
 function fill(about) {
-  const cell = hovers.cells[about.cell];
+  const shown = hovers.cases[about.case];
   tip.replaceChildren();
-  add(tip, "p", cell.title, "cell");
+  add(tip, "p", shown.title, "case");
   add(tip, "p", `${about.metric}: ${about.value}`, "value");
   add(tip, "p", about.basis, "basis");
   for (const note of about.notes) add(tip, "p", hovers.notes[note], "note");
-  if (cell.rows.length === 0) return;
+  if (shown.rows.length === 0) return;
   const table = add(tip, "table", "");
-  for (const texts of cell.rows) {
+  for (const texts of shown.rows) {
     const row = add(table, "tr", "");
     for (const text of texts) add(row, "td", text);
   }
 }
 
 function show(target) {
-  const tile = target.closest?.("[data-tip]");
-  tip.hidden = !tile;
-  if (!tile) return;
-  fill(hovers.tips[tile.dataset.tip]);
-  const box = tile.getBoundingClientRect();
+  const cell = target.closest?.("[data-tip]");
+  tip.hidden = !cell;
+  if (!cell) return;
+  fill(hovers.tips[cell.getAttribute("data-tip")]);
+  const box = cell.getBoundingClientRect();
   const { clientWidth, clientHeight } = document.documentElement;
   const fitsRight = box.right + tip.offsetWidth + 2 * GAP <= clientWidth;
   const left = fitsRight ? box.right + GAP : box.left - GAP - tip.offsetWidth;
@@ -42,18 +42,18 @@ function show(target) {
 
 function move(event) {
   if (event.key === "Escape") tip.hidden = true;
-  const tile = event.target.closest?.("[data-tip]");
-  if (!tile || !(event.key in STEPS)) return;
+  const cell = event.target.closest?.("[data-tip]");
+  if (!cell || !(event.key in STEPS)) return;
   const [across, down] = STEPS[event.key];
-  const tilesOf = (row) => [...(row?.querySelectorAll("[data-tip]") ?? [])];
-  const row = tile.closest("table").rows[tile.parentElement.rowIndex + down];
-  tilesOf(row)[tilesOf(tile.parentElement).indexOf(tile) + across]?.focus();
+  const cellsOf = (row) => [...(row?.querySelectorAll("[data-tip]") ?? [])];
+  const row = cell.closest("table").rows[cell.parentElement.rowIndex + down];
+  cellsOf(row)[cellsOf(cell.parentElement).indexOf(cell) + across]?.focus();
   event.preventDefault();
 }
 
-// Tab reaches each band, and the arrow keys move within it.
-for (const band of document.querySelectorAll(".sheet tbody")) {
-  band.querySelectorAll("[data-tip]").forEach((tile, index) => (tile.tabIndex = index ? -1 : 0));
+// Tab reaches each metric, and the arrow keys move within it.
+for (const metric of document.querySelectorAll(".grid tbody")) {
+  metric.querySelectorAll("[data-tip]").forEach((cell, index) => (cell.tabIndex = index ? -1 : 0));
 }
 document.addEventListener("mouseover", (event) => show(event.target));
 document.addEventListener("focusin", (event) => show(event.target));

@@ -1,0 +1,1 @@
+"""The one road from settings to a results folder, which Python and the command line both take."""

@@ -1,0 +1,116 @@
+"""Terminal output. Messages go to stderr and tables to stdout; users' text is never read as markup."""
+
+import os
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TextIO
+
+from rich import box
+from rich.console import Console, JustifyMethod
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from perfkit.report.terminal import Table
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"~?[-+<]?\.?\d[\d,.]*(e[-+]?\d+)?\s*(%|x|[a-zA-Zµ]{0,3}\b)?(\W.*)?|-?")
+_UNWRAPPED_WIDTH = 1000  # In a pipe or a log, a row stays on one line for grep.
+
+closed_pipes: set[int] = set()
+"""The descriptors whose reader has gone, as `head` does when it has had enough."""
+
+
+def _printable(text: str) -> str:
+    encoding = sys.stdout.encoding or "utf-8"
+    return _CONTROL_CHARACTERS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """The samples and figures are worth more than the messages, so a closed pipe stops nothing."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        discard_output(stream)
+
+
+def discard_output(stream: TextIO) -> None:
+    """Send the rest of a stream whose pipe has closed to /dev/null, or every flush would fail again."""
+    closed_pipes.add(stream.fileno())
+    null = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(null, stream.fileno())
+    os.close(null)
+
+
+def say(text: str) -> None:
+    """Tell the user something, on stderr."""
+    lines = _printable(text).split("\n")
+    if sys.stderr.isatty() and text.startswith(
+        "note: "
+    ):  # A terminal would break it in the middle of a word.
+        width = shutil.get_terminal_size().columns
+        lines = textwrap.wrap(
+            " ".join(lines), width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
+    _write("\n".join(lines), sys.stderr)
+
+
+def print_line(text: str = "") -> None:
+    """Print a line of the result, on stdout."""
+    _write(_printable(text), sys.stdout)
+
+
+def table_text(
+    headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None, *, styled: bool
+) -> str:
+    """A `styled` table is for a terminal, and folds long text. Numbers are aligned right and never folded."""
+    cells = [["" if cell is None else _printable(str(cell)) for cell in row] for row in rows]
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        numeric = all(_NUMBER.fullmatch(row[index]) for row in cells)
+        side: JustifyMethod = "right" if numeric else "left"
+        least = (
+            max(map(len, [*header.splitlines(), *(row[index] for row in cells)]), default=0)
+            if numeric
+            else None
+        )
+        table.add_column(
+            Text(_printable(header)), justify=side, overflow="fold", no_wrap=numeric, min_width=least
+        )
+    for row in cells:
+        table.add_row(*map(Text, row))
+
+    width, is_terminal = (None, None) if styled else (_UNWRAPPED_WIDTH, False)
+    console = Console(width=width, force_terminal=is_terminal, force_jupyter=False)
+    with console.capture() as rendered:
+        if title:
+            console.print(Text(_printable(title), style="bold"))
+        console.print(table, crop=False)
+    return "\n".join(line.rstrip() for line in rendered.get().splitlines())
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """Print a table on stdout."""
+    _write(table_text(headers, rows, title, styled=sys.stdout.isatty()), sys.stdout)
+
+
+@dataclass(frozen=True)
+class Output:
+    """How much of a sweep is printed. Python leaves the tables to the result that it returns."""
+
+    is_quiet: bool = False
+    has_tables: bool = True
+
+    def say(self, text: str) -> None:
+        if not self.is_quiet:
+            say(text)
+
+    def show(self, tables: Sequence[Table]) -> None:
+        if self.has_tables and tables:
+            for table in tables:
+                print_line()
+                print_table(table.headers, table.rows, table.title)
+            print_line()

@@ -1,0 +1,149 @@
+"""perfkit.measure(): a whole sweep from Python, and the object that holds what it found."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from perfkit.api.console import Output, table_text
+from perfkit.api.plan import make_plan
+from perfkit.api.prepare import prepare
+from perfkit.api.run import run_and_report
+from perfkit.api.settings import parse_path, parse_settings, read_plan_file
+from perfkit.errors import PerfkitError
+from perfkit.metrics import HEADLINE_METRICS
+from perfkit.report.results import read_results
+from perfkit.report.terminal import derived_tables
+from perfkit.results import Value, load_results, load_summary
+from perfkit.studies import STUDIES
+from perfkit.sweep.schedule import Shard
+from perfkit.workloads import CommandWorkload, Workload
+from perfkit.workloads.function import FunctionObjectWorkload
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FactoryOrCommand = Callable[..., Callable[[], object]] | str
+
+_JOBS = (1, 2)
+
+
+@dataclass(frozen=True, repr=False)
+class Measurement:
+    """What perfkit.measure() returns: a view of its folder. A notebook shows its table and heatmaps."""
+
+    folder: Path
+
+    @cached_property
+    def samples(self) -> "pd.DataFrame":
+        """A row for each job's run in each counter pass, as in samples.csv."""
+        return load_results(self.folder)
+
+    @cached_property
+    def summary(self) -> "pd.DataFrame":
+        """A row for each case and metric, with its interval and source, as in summary.csv."""
+        return load_summary(self.folder)
+
+    def heatmaps(self, metrics: Sequence[str] = HEADLINE_METRICS, /, **where: Any) -> "Figure":
+        """The main figure, or a row for any metrics of the summary. `where` picks values: order="rows"."""
+        from perfkit.api.analysis import draw_heatmaps  # Only now, as matplotlib is slow to import.
+
+        return draw_heatmaps(self.folder, metrics, **where)
+
+    def __repr__(self) -> str:
+        results = read_results(self.folder)
+        tables = [*STUDIES[results.run.manifest.settings.study].tables(results), *derived_tables(results)]
+        shown = [table_text(table.headers, table.rows, table.title, styled=False) for table in tables]
+        return "\n\n".join([f"Results in {self.folder}", *shown])
+
+    def _repr_html_(self) -> str:
+        from perfkit.api.analysis import notebook_html
+
+        return notebook_html(self.folder)
+
+
+def measure(
+    workloads: Mapping[str, FactoryOrCommand] | Iterable[FactoryOrCommand] | FactoryOrCommand = (),
+    params: Mapping[str, Iterable[Value] | Value] | None = None,
+    jobs: Iterable[int] | int | str | None = None,
+    repeats: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    plan: str | os.PathLike[str] | None = None,
+    quick: bool = False,
+    shard: str | tuple[int, int] | None = None,
+    figures: bool = True,
+    quiet: bool = False,
+    **settings: Any,
+) -> Measurement:
+    """Run 1 to N pinned copies of each workload, as `perfkit concurrency` does, and return the results.
+
+        def total(n):
+            numbers = list(range(n))     # set-up: not measured
+            return lambda: sum(numbers)  # measured
+
+        perfkit.measure({"sum": total, "seq": "seq {n}"}, params={"n": [1000, 100_000]})
+
+    workloads: labels, each with a factory or a command line. A factory may be a closure, a lambda or a
+        function of a script or notebook. It gets the parameters that it names, and returns what to measure.
+    params: each name with its values, or with text as --param takes it, such as "1024..65536".
+    jobs: the numbers of copies that run at once; 1 and 2, or as a plan file or study would have it.
+    repeats: of each case; by default 10. More repeats, job counts, values or workloads extend the folder.
+    out: the results folder; by default one under results/.
+    plan, quick, shard: as the flags of those names.
+    figures: False leaves out the figures and report.html.
+    quiet: True prints neither progress nor notes.
+    settings: any other flag, by its name in a plan file: dataset="3DR", k=[8, 64], counters="none".
+
+    Raises PerfkitError for bad input, and if every run failed. If only some did, it warns.
+    """
+    written = {} if plan is None else read_plan_file(parse_path("plan", plan))
+    named = {"params": params, "jobs": jobs, "repeats": repeats}
+    given = parse_settings({key: value for key, value in (settings | named).items() if value is not None})
+    if columns := _columns(workloads):
+        given["named"] = columns
+    study = STUDIES.get(given.get("study") or written.get("study", "concurrency"))
+    if plan is None and study and "jobs" not in study.defaults:
+        written["jobs"] = _JOBS
+    part = (
+        None
+        if shard is None
+        else Shard.parse("/".join(map(str, shard)) if isinstance(shard, tuple) else str(shard))
+    )
+    output = Output(is_quiet=quiet, has_tables=False)
+    folder = None if out is None else parse_path("out", out)
+    sweep = prepare(make_plan(written, given, quick=quick), folder, part, output.say)
+    outcome = run_and_report(sweep, output, figures=figures)
+    if outcome.failures:
+        repeat, message = next(iter(outcome.failures.items()))
+        told = (
+            f"{len(outcome.failures)} repeat(s) failed, such as {sweep.manifest.describe(repeat.case)}: "
+            f"{message.splitlines()[0]}; mend that and measure again"
+        )
+        if not (outcome.found or outcome.measured):
+            raise PerfkitError(told)
+        warnings.warn(told, RuntimeWarning, stacklevel=2)
+    return Measurement(outcome.folder.absolute())
+
+
+def _columns(workloads: Any) -> tuple[Workload, ...]:
+    if isinstance(workloads, Mapping):
+        labels = parse_settings({"names": list(workloads)})["names"]
+        return tuple(map(_column, workloads.values(), labels))
+    is_lone = isinstance(workloads, str) or callable(workloads) or not isinstance(workloads, Iterable)
+    return tuple(_column(one, "") for one in ([workloads] if is_lone else workloads))
+
+
+def _column(given: object, label: str) -> Workload:
+    if isinstance(given, str):
+        return CommandWorkload(given.strip(), label)
+    if not callable(given):
+        raise PerfkitError(
+            f"{label or 'a workload'} is {type(given).__name__}, neither a factory nor a command line; "
+            "pass the function itself, without calling it"
+        )
+    return FunctionObjectWorkload.of(given, label)

@@ -1,0 +1,77 @@
+"""A sweep's progress on stderr: a bar on a terminal, plain lines in a log."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from perfkit.api.console import say
+from perfkit.results import Manifest, Repeat
+from perfkit.sweep.progress import Progress
+
+_SECONDS_BETWEEN_BARS = 0.2
+_SECONDS_BETWEEN_LINES = 10.0
+_BAR_WIDTH = 20
+
+
+class ProgressDisplay:
+    """Drawn only when told to: a refresh thread would wake up while jobs are being timed."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        self._manifest = manifest
+        console = Console(stderr=True, force_jupyter=False)
+        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stderr=False)
+        self._on_terminal = sys.stderr.isatty() and console.is_interactive
+        self._next_draw = 0.0
+        self._measuring = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def say(self, text: str) -> None:
+        """Print a message in the bar's place."""
+        self._live.stop()
+        say(text)
+
+    def show(self, progress: Progress[Repeat]) -> None:
+        """Draw the bar or print a line, unless that was done a moment ago."""
+        now = time.monotonic()
+        first_repeat = not (progress.warming_up or self._measuring)
+        if now < self._next_draw and not first_repeat:
+            return
+        self._measuring |= first_repeat
+        status = _status(progress, self._manifest)
+        if self._on_terminal:
+            self._next_draw = now + _SECONDS_BETWEEN_BARS
+            self._live.update(_bar(progress, status))
+            self._live.start()
+            self._live.refresh()
+        else:
+            self._next_draw = now + _SECONDS_BETWEEN_LINES
+            say(status)
+
+
+def _status(progress: Progress[Repeat], manifest: Manifest) -> str:
+    left = progress.seconds_left
+    eta = "ETA unknown" if left is None else f"ETA {timedelta(seconds=round(left))}"
+    doing = "warming up " if progress.warming_up else ""
+    return f"{progress.done}/{progress.total} repeats, {eta}: {doing}{manifest.describe(progress.key.case)}"
+
+
+def _bar(progress: Progress[Repeat], status: str) -> Table:
+    row = Table.grid(padding=(0, 1))
+    row.add_column(width=_BAR_WIDTH, no_wrap=True)
+    row.add_column()
+    words = "".join(letter if letter.isprintable() else " " for letter in status)
+    bar = ProgressBar(progress.total, progress.done, width=_BAR_WIDTH)
+    row.add_row(bar, Text(words, no_wrap=True, overflow="ellipsis"))
+    return row

@@ -1,0 +1,103 @@
+"""Runs a prepared sweep and reports on it: the table first, then the model, then the figures."""
+
+import re
+import shlex
+from collections.abc import Collection
+from pathlib import Path
+
+from perfkit import machine, model
+from perfkit.api.console import Output
+from perfkit.api.progress import ProgressDisplay
+from perfkit.api.settings import check_choice
+from perfkit.report.results import read_results
+from perfkit.report.terminal import closing_notes, derived_tables
+from perfkit.results import Note, Repeat, notes, write_tables
+from perfkit.studies import STUDIES
+from perfkit.sweep.runner import Outcome, measure_sweep
+from perfkit.sweep.sweep import Sweep
+
+_MOST_FILES_NAMED = 12
+_INCIDENTAL = re.compile(r"^job \d+|0x[0-9a-f]+")  # Which job crashed, and the addresses in its dump.
+
+
+def introduce(sweep: Sweep, output: Output) -> None:
+    """Say what will run where, and what is lacking."""
+    manifest = sweep.manifest
+    for one in manifest.inputs:
+        output.say(f"Data: {one.name}, {' x '.join(f'{length:,}' for length in one.shape)}")
+    cpus = machine.format_cpu_list(sweep.placement.cpus) or "none"
+    output.say(f"CPUs: {cpus} ({manifest.settings.placement}) of {manifest.machine['cpu_model']}")
+    output.say(f"Results: {sweep.folder}")
+    for note in manifest.notes:
+        output.say(f"note: {note}")
+    if noisy := [f"{noise.name} {noise.state}" for noise in machine.noise_sources() if noise.noisy]:
+        output.say(f"note: timings may vary ({', '.join(noisy)}); `perfkit doctor` has the fixes")
+
+
+def run_and_report(sweep: Sweep, output: Output, *, figures: bool) -> Outcome[Repeat]:
+    """Measure what the folder lacks, and finish it unless this is only one of its shards."""
+    introduce(sweep, output)
+    outcome = _measure(sweep, output)
+    found = f", after {outcome.found} found on disk" if outcome.found else ""
+    share = 100 * outcome.kernel_seconds / outcome.wall_seconds
+    timing = f" in {outcome.wall_seconds:.1f} s ({share:.0f} % in the workloads)" if outcome.measured else ""
+    output.say(f"Measured {outcome.measured} repeat(s){timing}{found}.")
+    if sweep.shard:
+        output.say(f"When every shard has ended: perfkit report {shlex.quote(str(sweep.folder))} --model")
+    else:
+        failures = [Note(notes.FAILED, message.splitlines()[0]) for message in outcome.failures.values()]
+        finish(
+            sweep.folder, output, with_model=True, figures=figures, said={*sweep.manifest.notes, *failures}
+        )
+    return outcome
+
+
+def _measure(sweep: Sweep, output: Output) -> Outcome[Repeat]:
+    if output.is_quiet:
+        return measure_sweep(sweep)
+    told: set[tuple[str, str]] = set()
+
+    def tell(repeat: Repeat, message: str) -> None:
+        kind = (repeat.case.workload, _INCIDENTAL.sub("", message))
+        if kind not in told:  # The cases of a broken column tend to fail alike.
+            told.add(kind)
+            display.say(
+                f"failure in {sweep.manifest.describe(repeat.case)}: " + message.replace("\n", "\n    ")
+            )
+
+    try:
+        with ProgressDisplay(sweep.manifest) as display:
+            return measure_sweep(sweep, display.show, tell)
+    except (KeyboardInterrupt, SystemExit):
+        output.say(f"The finished repeats are in {sweep.folder}; the same command resumes.")
+        raise
+
+
+def finish(
+    folder: Path, output: Output, *, with_model: bool, figures: bool, said: Collection[Note] = ()
+) -> None:
+    """Show a folder's tables, and write its CSV files, figures and page. Notes in `said` are not repeated."""
+    results = read_results(folder)
+    check_choice("study", results.run.manifest.settings.study, STUDIES)
+    study = STUDIES[results.run.manifest.settings.study]
+    output.show(study.tables(results))
+    try:
+        if with_model and model.fill(results.run, study.metrics, output.say):
+            results = read_results(folder)
+    finally:
+        write_tables(
+            results.run, results.rows
+        )  # The samples reach the CSV files even if the model is interrupted.
+    output.show(derived_tables(results))
+    for line in closing_notes(results, study.metrics, said):
+        output.say(f"note: {line}")
+    drawn = study.write_report(results, output.say) if figures else []
+    names = ["samples.csv", "summary.csv", *(path.name for path in drawn)]
+    if len(names) > _MOST_FILES_NAMED:
+        others = [name for name in names if not name.endswith((".png", ".pdf"))]
+        names = [*others, f"and {len(names) - len(others)} files of figures"]
+    output.say(f"Wrote to {folder}: {', '.join(names)}")
+    if not figures and (folder / "report.html").exists():
+        output.say(
+            f"note: its figures were not drawn again; `perfkit report {shlex.quote(str(folder))}` does that"
+        )

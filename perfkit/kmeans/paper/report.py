@@ -1,0 +1,104 @@
+"""The speed-up study's findings, figures and page."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from perfkit._wording import counted
+from perfkit.kmeans.paper.curves import axis_parameter, curves_title, draw_curves
+from perfkit.kmeans.paper.profiles import update_profiles
+from perfkit.kmeans.paper.ratios import QUANTITIES, SPEEDUP, Ratio, baseline_of, study_ratios
+from perfkit.kmeans.paper.tables import write_paper_tables, write_ratios
+from perfkit.kmeans.paper.views import VIEWS_TITLE, draw_views
+from perfkit.metrics import SECONDS
+from perfkit.report.captions import at_values, one_line, titled
+from perfkit.report.findings import Finding, stability
+from perfkit.report.grid import Grid
+from perfkit.report.heatmaps import MOST_FIGURES, Part, metrics_grid
+from perfkit.report.layout import arrange_in_one
+from perfkit.report.numbers import TIMES, significant_digits
+from perfkit.report.page import Section
+from perfkit.report.results import JOBS, Results
+from perfkit.report.writing import numbered, remove_stale, save, write_page
+
+TITLE = "Speed-up study"
+
+_VIEWS = "pca"
+_WORK = ("distances", "points_updated", "points_sampled")
+
+
+def write_report(results: Results, say: Callable[[str], None]) -> list[Path]:
+    """Write the figures, the tables and report.html. Returns the paths, with the page's last."""
+    profiles, ratios = update_profiles(results.run, say), study_ratios(results.run)
+    numbers = write_ratios(results.run, ratios)
+    shown = _write_curves(results, ratios, say)
+    if profiles:
+        shown += save(draw_views(results.manifest, profiles), results.folder / _VIEWS, VIEWS_TITLE)
+    remove_stale(results.folder, [*(quantity.stem for quantity in QUANTITIES), _VIEWS], shown)
+    shown += write_paper_tables(results.run, profiles)
+    section = Section("", speedup_findings(results, ratios), [_every_cell(results)], shown)
+    return [*shown, numbers, write_page(results, TITLE, [section], [SECONDS.name])]
+
+
+def _write_curves(results: Results, ratios: Sequence[Ratio], say: Callable[[str], None]) -> list[Path]:
+    """Each combination of the parameters that are not on an axis gets figures of its own."""
+    on_axes = (axis_parameter(results), *results.manifest.input_parameters)
+    further = [name for name in results.varied if name not in on_axes]
+    subsets, warning, written = results.split(further), "", []
+    if len(subsets) > MOST_FIGURES and ratios:
+        warning = (
+            f"Only {MOST_FIGURES} of the {len(subsets):,} values of {', '.join(further)} are drawn. "
+            "ratios.csv has them all."
+        )
+        say(f"note: {warning}")
+    for number, subset in enumerate(subsets[:MOST_FIGURES], 1):
+        cases, names = set(subset.cases), [f"{name}_{subset.fixed[name]}" for name in further]
+        for quantity in QUANTITIES:
+            if own := [ratio for ratio in ratios if ratio.quantity is quantity and ratio.case in cases]:
+                stem = results.folder / numbered(quantity.stem, number, names)
+                written += save(
+                    draw_curves(subset, quantity, own, warning), stem, curves_title(subset, quantity)
+                )
+    return written
+
+
+def _every_cell(results: Results) -> tuple[str, Grid]:
+    """With the fewest jobs, and data sets down in place of job counts."""
+    fewest = results.select({JOBS: results.jobs[:1]})
+    metrics = [SECONDS.name, *(name for name in _WORK if fewest.sources(name))]
+    part = Part(fewest, arrange_in_one(fewest))
+    where = f"with {counted(results.jobs[0], 'job')}" if results.jobs != [1] else ""
+    return titled(f"Every cell {where}".strip(), part.subject), metrics_grid(part, "", metrics)
+
+
+def speedup_findings(results: Results, ratios: Sequence[Ratio]) -> list[Finding]:
+    """Each workload's best and worst cell against the baseline, with the fewest jobs; then stability."""
+    wanted = SPEEDUP, baseline_of(results.manifest), results.jobs[0]
+    planned = set(results.cases)
+    gains: dict[str, list[Ratio]] = {}
+    for ratio in ratios:
+        if (ratio.quantity, ratio.baseline, ratio.case.jobs) == wanted and ratio.case in planned:
+            gains.setdefault(ratio.case.workload, []).append(ratio)
+    found = [_gain(results, own) for own in gains.values()]
+    return [finding for finding in (*found, stability(results, [SECONDS.name])) if finding]
+
+
+def _gain(results: Results, gains: Sequence[Ratio]) -> Finding:
+    """The best and the least of one workload's speed-ups, each named with all its values."""
+    gains = sorted(gains, key=lambda gain: results.rank(gain.case), reverse=True)  # This settles ties.
+    worst, best = min(gains, key=lambda gain: gain.value), max(gains, key=lambda gain: gain.value)
+    jobs = f"with {counted(best.case.jobs, 'job')}" if len(results.jobs) > 1 else ""
+    text = ", ".join(filter(None, [f"Over {one_line(best.baseline)}", jobs, _where(results, best)]))
+    if best.ci_low is not None and best.ci_high is not None:
+        text += f" (95 % interval {significant_digits(best.ci_low)} to {significant_digits(best.ci_high)})"
+    text += f". Flagged: {', '.join(best.flags)}." if best.flags else "."
+    if len(gains) > 1:
+        least = f"{significant_digits(worst.value)}{TIMES}"
+        text += f" The least of {counted(len(gains), 'cell')} is {least}, {_where(results, worst)}."
+    return Finding(
+        f"Best speed-up of {one_line(best.case.workload)}", f"{significant_digits(best.value)}{TIMES}", text
+    )
+
+
+def _where(results: Results, ratio: Ratio) -> str:
+    on = [f"on {one_line(ratio.case.values[name])}" for name in results.manifest.input_parameters]
+    return " ".join(filter(None, [at_values(results.manifest, ratio.case.values), *on]))

@@ -1,0 +1,96 @@
+"""The one table of metrics: what each needs, how it is computed, and how it is shown."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Unit(Enum):
+    """Decides how a metric's values are rounded, labelled and spread over a colour scale."""
+
+    SECONDS = "seconds"
+    PERCENT = "percent"
+    FACTOR = "factor"  # A ratio to a baseline, where 1 means no change.
+    RATE = "rate"
+    COUNT = "count"
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A number that is computed from columns of samples.csv, all from the same pass."""
+
+    name: str
+    label: str
+    unit: Unit
+    palette: str
+    """A seaborn palette that runs from light to dark, so that it survives greyscale printing."""
+    columns: tuple[str, ...]
+    """The events and other columns that it needs. The last is the one that the others are set against."""
+    formula: Callable[..., float] = float
+    """Gets the mean of each column, in order."""
+    header: str = ""
+    """Heads its column in the terminal table. Without one, the metric is left out of that table."""
+    is_headline: bool = False
+    """Whether it is a row of the main figure, and is listed for every case even if it has no value."""
+    is_exact: bool = False
+    """Whether it is the same however the machine is loaded."""
+
+    def of(self, sample: Mapping[str, float | None]) -> float | None:
+        """Its value for these counts, or None if one is missing or the formula divides by zero."""
+        values = [sample.get(column) for column in self.columns]
+        if None in values:
+            return None
+        try:
+            return self.formula(*values)
+        except ZeroDivisionError:
+            return None
+
+
+def count_metric(column: str, label: str = "", *, is_exact: bool = False) -> Metric:
+    """The mean per job of one event, or of a count that a workload reports."""
+    return Metric(column, label or column, Unit.COUNT, "Greys", (column,), is_exact=is_exact)
+
+
+def _per(scale: float) -> Callable[[float, float], float]:
+    return lambda counted, against: scale * counted / against
+
+
+SECONDS = Metric("seconds", "Time", Unit.SECONDS, "Oranges", ("seconds",), header="time", is_headline=True)
+# It has no columns, as it sets one case against another: see results/measured.py.
+SLOWDOWN = Metric("slowdown", "Slowdown", Unit.FACTOR, "RdBu_r", (), header="slow-\ndown")
+
+METRICS = (
+    SECONDS,
+    SLOWDOWN,
+    Metric(
+        "l1_miss_pct", "L1 miss %", Unit.PERCENT, "Blues",
+        ("l1_misses", "l1_loads"), _per(100), header="L1\nmiss %", is_headline=True,
+    ),
+    Metric(
+        "llc_miss_pct", "LLC miss %", Unit.PERCENT, "Purples",
+        ("llc_misses", "llc_loads"), _per(100), header="LLC\nmiss %", is_headline=True,
+    ),
+    Metric(
+        "ipc", "IPC", Unit.RATE, "BuGn",
+        ("instructions", "cycles"), _per(1), header="IPC", is_headline=True,
+    ),
+    Metric(
+        "l1_mpki", "L1 misses per 1,000 instructions", Unit.RATE, "Blues",
+        ("l1_misses", "instructions"), _per(1000), header="L1\nMPKI",
+    ),
+    Metric(
+        "llc_mpki", "LLC misses per 1,000 instructions", Unit.RATE, "Purples",
+        ("llc_misses", "instructions"), _per(1000), header="LLC\nMPKI",
+    ),
+    Metric("ghz", "Clock (GHz)", Unit.RATE, "BuGn", ("cycles", "cpu_seconds"), _per(1e-9)),
+    count_metric("cycles", "Cycles"),
+    count_metric("instructions", "Instructions"),
+    count_metric("l1_loads", "L1 loads"),
+    count_metric("l1_misses", "L1 misses"),
+    count_metric("llc_loads", "LLC loads"),
+    count_metric("llc_misses", "LLC misses"),
+    Metric("cpu_seconds", "CPU time", Unit.SECONDS, "Oranges", ("cpu_seconds",)),
+)  # fmt: skip
+
+HEADLINE_METRICS = tuple(metric.name for metric in METRICS if metric.is_headline)
+COMPOUND_METRICS = tuple(metric for metric in METRICS if len(metric.columns) > 1)

@@ -1,0 +1,150 @@
+"""What the terminal shows after a sweep: its tables and a few brief notes. It imports no drawing library."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from perfkit._wording import counted
+from perfkit.metrics import SLOWDOWN, Metric, Unit
+from perfkit.report.captions import one_line, subject_line, titled
+from perfkit.report.marks import mark_of
+from perfkit.report.notes import flagged_cases, lack_notes
+from perfkit.report.numbers import compact, rate, spell
+from perfkit.report.results import JOBS, Results, flags_of, value_of
+from perfkit.results import Case, Note, SummaryRow, Value
+from perfkit.results.case import is_number
+from perfkit.results.derived import MEASURED
+
+MISSING = "-"
+
+_MOST_SHOWN_WHOLE = 24
+_MOST_CORNERS = 48
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of text, ready to be printed or put on the page."""
+
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+
+
+def measured_tables(results: Results) -> list[Table]:
+    """For each input, the time, the slowdown and the metrics that were counted."""
+    metrics = [metric for metric in results.run.metrics.values() if metric.header]
+    counts = [metric.columns[:1] for metric in metrics]
+    metrics.sort(key=lambda metric: counts.index(metric.columns[:1]))  # Rates of one event stand together.
+    return [table for subset in results.by_input() if (table := _table(subset, metrics, measured=True))]
+
+
+def derived_tables(results: Results) -> list[Table]:
+    """For each input, the headline metrics that were modelled or estimated. It is empty if none was."""
+    metrics = [metric for metric in results.run.metrics.values() if metric.header and metric.is_headline]
+    return [table for subset in results.by_input() if (table := _table(subset, metrics, measured=False))]
+
+
+def closing_notes(results: Results, metrics: Sequence[str], said: Collection[Note] = ()) -> list[str]:
+    """Brief lines on what those metrics lack and what the tables' marks mean, but for what was `said`."""
+    known = [row for metric in metrics for row, _ in results.known(metric)]
+    lines = [*lack_notes(results, metrics, said), *_caveats(results, known, said)]
+    if derived := sorted({row.source for row in known} - {MEASURED}, reverse=True):
+        lines.append(
+            f"~ is {' or '.join(derived)}, not measured; the notes in summary.csv have the assumptions"
+        )
+    flags = [
+        f"{counted(len(cases), 'cell')} {flag} ({mark_of(flag).initial}): {mark_of(flag).fix}"
+        for flag, cases in flagged_cases(results, metrics).items()
+    ]
+    return [*lines, "; ".join(flags)] if flags else lines
+
+
+def _caveats(results: Results, known: Iterable[SummaryRow], said: Collection[Note]) -> list[str]:
+    topics = {note.topic for note in said}
+    labels: dict[Note, dict[str, None]] = {}
+    for row in known:
+        if row.source == MEASURED and row.note and row.note.topic not in topics:
+            labels.setdefault(row.note, {})[results.metric(row.metric).label] = None
+    return [f"{', '.join(names)}: {note}" for note, names in labels.items()]
+
+
+def cell_text(metric: Metric, row: SummaryRow) -> str:
+    """A value in a narrow column. One that was not measured begins with ~."""
+    if row.value is None:
+        return MISSING
+    if metric.unit in (Unit.SECONDS, Unit.FACTOR):
+        text = spell(metric, row.value)
+    else:
+        text = compact(row.value) if metric.unit is Unit.COUNT else rate(row.value)
+    return text if row.source == MEASURED else f"~{text}"
+
+
+def with_flags(table: Table, flags_by_line: Iterable[Iterable[str]]) -> Table:
+    """Add a column of the flags' initials, if any line of the table has flags."""
+    flags = ["".join(sorted({mark_of(flag).initial for flag in own})) for own in flags_by_line]
+    if not any(flags):
+        return table
+    rows = [[*row, flagged] for row, flagged in zip(table.rows, flags, strict=True)]
+    return Table(table.title, [*table.headers, "flags"], rows)
+
+
+def _table(results: Results, candidates: Iterable[Metric], measured: bool) -> Table | None:
+    reached = {
+        metric: cases
+        for metric in candidates
+        if (cases := [r.case for r, _ in results.known(metric.name) if (r.source == MEASURED) == measured])
+    }
+    if all(case.jobs == 1 for case in reached.get(SLOWDOWN, ())):
+        reached.pop(SLOWDOWN, None)
+    if not reached:
+        return None
+    names = [*results.varied, JOBS]
+    cases, extent = _shown(results, list(reached.values()), names)
+    sources = [[results.at(case, metric.name) for metric in reached] for case in cases]
+    rows = [
+        [
+            "" if index and case.workload == cases[index - 1].workload else one_line(case.workload),
+            *(one_line(value_of(case, name)) for name in names),
+            *map(cell_text, reached, sources[index]),
+        ]
+        for index, case in enumerate(cases)
+    ]
+    headers = [one.header if measured else f"{one.header}\n{results.sources(one.name)}" for one in reached]
+    subject = subject_line(results.manifest, results.fixed)
+    title = titled(subject, extent) if subject else extent[:1].upper() + extent[1:]
+    return with_flags(Table(title, ["workload", *names, *headers], rows), map(flags_of, sources))
+
+
+def _shown(results: Results, reached: Sequence[list[Case]], names: Sequence[str]) -> tuple[list[Case], str]:
+    """The cases that get a line, and how the title owns up to the rest. `reached` has each metric's cases."""
+    filled = set[Case]().union(*reached)
+    if len(filled) <= _MOST_SHOWN_WHOLE:
+        return [case for case in results.cases if case in filled], ""
+    for every_word in (True, False):
+        corners = {
+            corner
+            for cases in reached
+            for workload in results.workloads
+            for corner in _corners([case for case in cases if case.workload == workload], names, every_word)
+        }
+        if len(corners) <= _MOST_CORNERS:
+            break
+    shown = [case for case in results.cases if case in corners][:_MOST_CORNERS]
+    if len(shown) == len(filled):
+        return shown, ""
+    which = "corners" if len(shown) == len(corners) else f"first {len(shown)} corners"
+    return shown, f"the {which} of {len(filled):,} cells; summary.csv has all"
+
+
+def _corners(cases: list[Case], names: Sequence[str], every_word: bool) -> Iterator[Case]:
+    """The cases at both ends of each parameter in turn. Words have no ends, so `every_word` keeps all."""
+    if not names or not cases:
+        yield from cases
+        return
+    by_value: dict[Value, list[Case]] = {}
+    for case in cases:
+        by_value.setdefault(value_of(case, names[0]), []).append(case)
+    values = list(by_value)
+    if not every_word or all(map(is_number, values)):
+        values = list(dict.fromkeys([values[0], values[-1]]))
+    for value in values:
+        yield from _corners(by_value[value], names[1:], every_word)

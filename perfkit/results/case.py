@@ -1,0 +1,85 @@
+"""What names a measurement: parameter values, a case, the series that it belongs to, and one repeat of it."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
+
+
+class DecimalValue(float):
+    """A decimal that keeps its spelling, so that a command is given 3.10 and not 3.1."""
+
+    text: str
+
+    def __new__(cls, text: str) -> Self:
+        value = super().__new__(cls, text)
+        value.text = text
+        return value
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        return type(self), (self.text,)
+
+    def __repr__(self) -> str:
+        return self.text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, float) and self.text == str(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = float.__hash__
+
+
+Value = bool | int | float | str
+Params = tuple[tuple[str, Value], ...]
+"""A value for each parameter, in the order of their names."""
+
+
+def params_of(values: Mapping[str, Value]) -> Params:
+    """The form in which a case holds its parameters, whatever order they were given in."""
+    return tuple(sorted(values.items()))
+
+
+def is_number(value: Value) -> bool:
+    """Whether a value has a place on an axis, as words, True and False do not."""
+    return not isinstance(value, bool | str)
+
+
+def in_order(values: Iterable[Value]) -> tuple[Value, ...]:
+    """A parameter's values, each once: the numbers sorted, and then the rest as they were given."""
+    distinct = list(dict.fromkeys(values))
+    return (*sorted(filter(is_number, distinct)), *(value for value in distinct if not is_number(value)))
+
+
+class Series(NamedTuple):
+    """The cases that differ only in their job count. They are measured on one node, so that they compare."""
+
+    workload: str
+    params: Params
+
+
+class Case(NamedTuple):
+    """One workload, with a value for each parameter, on so many jobs at once."""
+
+    workload: str
+    params: Params
+    jobs: int
+
+    @property
+    def series(self) -> Series:
+        return Series(self.workload, self.params)
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """Each parameter's value, by its name."""
+        return dict(self.params)
+
+    def with_values(self, values: Mapping[str, Value]) -> "Case":
+        """The case that differs from this one in those parameters."""
+        return self._replace(params=params_of({**self.values, **values}))
+
+
+class Repeat(NamedTuple):
+    """One run of all the jobs of a case, in every counter pass. It is stored whole or not at all."""
+
+    case: Case
+    number: int

@@ -1,0 +1,189 @@
+"""A folder's identity: only what changes a sample. A plan that agrees with it extends the folder."""
+
+import hashlib
+import re
+import reprlib
+from collections.abc import Collection, Iterator
+from dataclasses import fields, replace
+
+from perfkit.counters import column_name
+from perfkit.results.case import Case, Value
+from perfkit.results.manifest import InputRecord, Manifest, Settings, WorkloadRecord
+from perfkit.results.records import to_json
+
+# These change no sample. The counter mode and the events count only through the events that they select.
+_FREE = (
+    "oversubscribe",
+    "counters",
+    "events",
+    "strict",
+    "allow_missing_counters",
+    "model_machine",
+    "timeout",
+)
+_ELSEWHERE = "give --out another folder"
+_brief = reprlib.Repr()
+_brief.maxlist = _brief.maxtuple = 12
+_brief.maxstring = 60
+
+
+class Identity:
+    """What the samples in a folder have in common, and what further samples must share with them."""
+
+    def __init__(self) -> None:
+        self.workloads: dict[str, WorkloadRecord] = {}
+        self.inputs: dict[tuple[str, Value], InputRecord] = {}
+        self._first: Manifest | None = None
+        self._uncountable: set[str] = set()
+        self._values: dict[tuple[str, Value], Value] = {}
+        self._shares_cpus: dict[int, bool | None] = {}
+
+    @property
+    def parameters(self) -> dict[str, tuple[Value, ...]]:
+        """Those of the plan that gave the first sample."""
+        return self._first.parameters if self._first else {}
+
+    @classmethod
+    def of(cls, manifest: Manifest, cases: Collection[Case]) -> "Identity":
+        """The identity of a folder that holds these cases of one manifest."""
+        identity = cls()
+        identity.add(manifest, cases)
+        return identity
+
+    def add(self, manifest: Manifest, cases: Collection[Case]) -> None:
+        """Take in that these cases were measured as the manifest says."""
+        if not cases:
+            return
+        self._first = self._first or manifest
+        self._uncountable.update(manifest.counters.unavailable)
+        for name, value in {pair for case in cases for pair in case.params}:
+            self._values |= {(name, value): value, (name, str(value)): value}
+        self._shares_cpus = _sharing(manifest, cases) | self._shares_cpus
+        for new in _workloads_in(manifest, cases):
+            known = self.workloads.get(new.name, new)
+            self.workloads[new.name] = replace(known, fingerprint=new.fingerprint | known.fingerprint)
+        self.inputs |= {(one.parameter, one.name): one for one in _inputs_in(manifest, cases)}
+
+    def conflict(self, manifest: Manifest, cases: Collection[Case] | None = None) -> str | None:
+        """Why samples of these cases, by default all, cannot join the folder: a predicate, then the fix."""
+        if self._first is None:
+            return None
+        if differences := list(self._plan_differences(self._first, manifest, cases)):
+            return f"holds a different plan: {', '.join(differences)}; {_ELSEWHERE}"
+        there, here = self._first.machine.get("cpu_model"), manifest.machine.get("cpu_model")
+        if there and here and there != here:
+            return (
+                f"was measured on {there}, and this is {here}: results of different CPU models are not "
+                f"pooled; {_ELSEWHERE}, or run on the same kind of node (SLURM: --constraint)"
+            )
+        for jobs, shares in _sharing(manifest, cases).items():
+            if self._shares_cpus.get(jobs, shares) != shares:
+                then, now = ("a CPU each", "shared CPUs") if shares else ("shared CPUs", "a CPU each")
+                return f"has {jobs} jobs measured on {then}, and this run has {now}; {_ELSEWHERE}"
+        pairs = ((self.workloads.get(new.name, new), new) for new in _workloads_in(manifest, cases))
+        return next(filter(None, (_workload_conflict(*pair) for pair in pairs)), None)
+
+    def _plan_differences(
+        self, first: Manifest, new: Manifest, cases: Collection[Case] | None
+    ) -> Iterator[str]:
+        pairs: dict[str, tuple[object, object]] = {
+            name: (getattr(first.settings, name), getattr(new.settings, name)) for name in _binding_settings()
+        }
+        pairs["the list of parameters"] = sorted(first.parameters), sorted(new.parameters)
+        there, here = _columns_to_count(first.settings), _columns_to_count(new.settings)
+        # Asking for an event that the machine cannot count changes nothing.
+        countable = (set(there) ^ set(here)) - self._uncountable - new.counters.unavailable.keys()
+        if countable or bool(there) != bool(here):
+            pairs["the list of events to count"] = there, here
+        for name, value in ((name, value) for name, values in new.parameters.items() for value in values):
+            # True is equal to 1, and the word "1" is spelled like it, so tables could not tell them apart.
+            earlier = self._values.get((name, value), self._values.get((name, str(value)), value))
+            if repr(earlier) != repr(value):
+                pairs[f"a value of {name}"] = repr(earlier), repr(value)
+        for one in _inputs_in(new, cases):
+            known = self.inputs.get((one.parameter, one.name), one)
+            pairs[f"the checksum of {one.name}"] = known.checksum[:12], one.checksum[:12]
+        return (_difference(name, *pair) for name, pair in pairs.items() if pair[0] != pair[1])
+
+
+def _binding_settings() -> list[str]:
+    return [field.name for field in fields(Settings) if field.name not in _FREE]
+
+
+def _columns_to_count(settings: Settings) -> list[str]:
+    return sorted(map(column_name, settings.events_to_count))
+
+
+def _workloads_in(manifest: Manifest, cases: Collection[Case] | None) -> list[WorkloadRecord]:
+    if cases is None:
+        return list(manifest.workloads)
+    names = {case.workload for case in cases}
+    return [one.limited_to(cases) for one in manifest.workloads if one.name in names]
+
+
+def _sharing(manifest: Manifest, cases: Collection[Case] | None) -> dict[int, bool | None]:
+    counts = manifest.jobs if cases is None else {case.jobs for case in cases}
+    return {jobs: shares for jobs in counts if (shares := manifest.shares_cpus(jobs)) is not None}
+
+
+def _inputs_in(manifest: Manifest, cases: Collection[Case] | None) -> list[InputRecord]:
+    pairs = {pair for case in cases or () for pair in case.params}
+    return [one for one in manifest.inputs if cases is None or (one.parameter, one.name) in pairs]
+
+
+def _difference(name: str, there: object, here: object) -> str:
+    return f"{name} is {_brief.repr(there)} there and {_brief.repr(here)} here"
+
+
+def _workload_conflict(known: WorkloadRecord, new: WorkloadRecord) -> str | None:
+    if (known.kind, known.spec) != (new.kind, new.spec):
+        told = _difference(f"the column {new.name}", known.spec, new.spec)
+        return f"holds a different plan: {told}; give the column another --name, or {_ELSEWHERE}"
+    if any(known.fingerprint.get(part, digest) != digest for part, digest in new.fingerprint.items()):
+        return (
+            f"holds older samples: the code of {new.name} has changed since they were taken; "
+            f"{_ELSEWHERE}, and see the change with `perfkit compare`"
+        )
+    for name, value in new.environment.items():
+        if (before := known.environment.get(name, value)) != value:
+            return (
+                f"has {new.name} measured with {name}={before}, and this run has {value}: the two are not "
+                f"pooled; {_ELSEWHERE}, or run with {name}={before} on a machine that allows it"
+            )
+    return None
+
+
+def digest_of_identity(manifest: Manifest, *more: object) -> str:
+    """A digest of the plan's settings, columns and inputs, and of `more`. It is the same on any machine.
+
+    A setting at its default is left out, so that adding a setting to perfkit renames no folder.
+    """
+    settings, defaults = manifest.settings, Settings(study="")
+    changed = {
+        n: getattr(settings, n) for n in _binding_settings() if getattr(settings, n) != getattr(defaults, n)
+    }
+    columns = sorted((one.name, one.kind, one.spec) for one in manifest.workloads)
+    inputs = sorted((one.name, one.checksum) for one in manifest.inputs)
+    parts = [
+        sorted(changed.items()),
+        _columns_to_count(settings),
+        sorted(manifest.parameters),
+        columns,
+        inputs,
+    ]
+    return hashlib.sha256(to_json([*parts, *more]).encode()).hexdigest()[:16]
+
+
+def default_name(manifest: Manifest) -> str:
+    """A new folder's name: its input or first column, and a digest that differs for other samples."""
+    subjects = [one.name for one in manifest.inputs] or [manifest.workloads[0].name]
+    label = subjects[0] if len(subjects) == 1 else manifest.settings.study
+    code = sorted((one.name, sorted(one.fingerprint.items())) for one in manifest.workloads)
+    time_shared = list(filter(manifest.shares_cpus, manifest.jobs))
+    return folder_name(label, digest_of_identity(manifest, code, time_shared))
+
+
+def folder_name(label: str, digest: str) -> str:
+    """A name that is safe in any shell and file system, whatever the label holds."""
+    safe = re.sub(r"[^A-Za-z0-9._-]+", "_", label).strip("._-")[:40] or "data"
+    return f"{safe}-{digest[:8]}"

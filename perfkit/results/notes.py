@@ -1,0 +1,60 @@
+"""What a reader of the results must be told. A note is kept as a kind with details, and is worded last."""
+
+from dataclasses import dataclass
+
+NOT_TIMED = "not-timed"
+TIME_SHARED = "time-shared"
+MIXED_CORES = "mixed-cores"
+UNCOUNTABLE = "uncountable"
+COUNTS_MISSING = "counts-missing"
+NOT_ASKED = "not-asked"
+CAVEAT = "caveat"
+METHOD = "method"
+NOT_MODELLED = "not-modelled"
+NOT_ESTIMATED = "not-estimated"
+FAILED = "failed"
+PENDING = "pending"
+INPUT = "input"
+NO_EFFECT = "no-effect"
+ADDED_LATER = "added-later"
+UNCHECKED = "unchecked"
+JOURNAL = "journal"
+OTHER = "other"
+
+_WITH_SUBJECT = {
+    NOT_TIMED: "jobs {subject} are not timed: {cause}",
+    TIME_SHARED: "jobs {subject} {cause}",
+    UNCOUNTABLE: "{subject} cannot be counted: {cause}",
+    COUNTS_MISSING: "{subject} is missing from some samples: {cause}",
+    NOT_MODELLED: "{subject} cannot be modelled: {cause}",
+    NOT_ESTIMATED: "{subject} cannot be estimated: {cause}",
+    METHOD: "{subject}; {cause}",
+    JOURNAL: "{subject} {cause}",
+}
+# The other kinds say what a plan or a machine lacked, which a later run on the folder may have made good.
+ABOUT_SAMPLES = frozenset({TIME_SHARED, MIXED_CORES, COUNTS_MISSING, INPUT, OTHER})
+
+
+@dataclass(frozen=True)
+class Note:
+    """Why something is missing, stood in for or in doubt, or how a value that was not measured was made."""
+
+    kind: str
+    cause: str
+    """The reason and its fix. For the kind METHOD, the assumptions."""
+    subject: str = ""
+    """What it is about, such as job counts or events. A summary row's note seldom needs one."""
+
+    @property
+    def topic(self) -> tuple[str, str]:
+        """Notes with the same topic are told once, for all their subjects."""
+        return self.kind, self.cause
+
+    def __str__(self) -> str:
+        if self.kind == FAILED:
+            return f"failed: {self.cause}"
+        if not self.subject:
+            return self.cause
+        return _WITH_SUBJECT.get(self.kind, "{subject}: {cause}").format(
+            subject=self.subject, cause=self.cause
+        )

@@ -1,0 +1,140 @@
+"""Intervals over repeats, and whether a value changed by more than noise, drift and chance explain.
+
+scipy is imported where it is used, as workers import this package.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+CONFIDENCE = 0.95
+FALSE_DISCOVERY_RATE = 0.05
+# Few enough that each stretch is long and holds many repeats; enough to give a variance.
+_STRETCHES = 4
+# The relative step of a central difference, where its own error and that of rounding are both near 1e-10.
+_STEP = 1e-5
+
+
+class Estimate(NamedTuple):
+    """A value taken over repeats, with what is needed for its interval."""
+
+    value: float
+    relative_error: float | None
+    """The standard error over the value. One repeat gives none."""
+    repeats: int
+
+    def spread(self) -> float:
+        """The factor by which the interval reaches above and below the value."""
+        exponent = t_quantile(self.repeats - 1) * self.relative_error if self.relative_error else 0.0
+        return math.exp(min(exponent, 700))  # A value that is nearly zero must not overflow.
+
+    def interval(self) -> tuple[float | None, float | None]:
+        """Student's interval, taken on the log scale so that it never crosses zero."""
+        if self.relative_error is None:
+            return None, None
+        ends = self.value / self.spread(), self.value * self.spread()
+        return min(ends), max(ends)
+
+
+def estimate_of(formula: Callable[..., float], repeats: Sequence[Sequence[float]]) -> Estimate | None:
+    """The formula of each column's mean, from a row per repeat. None if there is no row, or it divides by 0.
+
+    The error is that of the formula's linear approximation at the means (the delta method). For a ratio,
+    that is the survey sampler's error of a ratio estimator.
+    """
+    if not (count := len(repeats)):
+        return None
+    means = [math.fsum(column) / count for column in zip(*repeats, strict=True)]
+    try:
+        value = formula(*means)
+        if count < 2 or not value:
+            return Estimate(value, None if count < 2 else 0.0, count)
+        slopes = [_slope(formula, means, column) for column in range(len(means))]
+    except ZeroDivisionError:
+        return None
+    residuals = (
+        math.fsum(slope * (seen - mean) for slope, seen, mean in zip(slopes, row, means, strict=True))
+        for row in repeats
+    )
+    error = math.sqrt(math.fsum(residual**2 for residual in residuals) / (count - 1) / count)
+    return Estimate(value, error / abs(value), count)
+
+
+def _slope(formula: Callable[..., float], means: Sequence[float], column: int) -> float:
+    step = _STEP * (abs(means[column]) or 1.0)
+    above, below = ([*means[:column], means[column] + shift, *means[column + 1 :]] for shift in (step, -step))
+    return (formula(*above) - formula(*below)) / (above[column] - below[column])
+
+
+def ratio_of_sums(pairs: Sequence[tuple[float, float]]) -> Estimate | None:
+    """From a (numerator, denominator) per repeat. None if the denominators sum to 0."""
+    return estimate_of(lambda above, below: above / below, pairs)
+
+
+@functools.cache
+def t_quantile(freedom: float) -> float:
+    """The t within which Student's distribution has CONFIDENCE of its mass."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+
+
+class LogRatio(NamedTuple):
+    """A change between two runs on the log scale: log(b / a), and its standard error."""
+
+    size: float
+    error: float
+    freedom: float
+    preempted: float = 0.0
+    """The larger of the two runs' shares of time lost to other work. That much of a change is excused."""
+
+    def interval_pct(self) -> tuple[float, float]:
+        """The interval of the change, in per cent of a."""
+        half = t_quantile(self.freedom) * self.error
+        return 100 * math.expm1(self.size - half), 100 * math.expm1(self.size + half)
+
+
+def drift_variance(residuals: Sequence[float]) -> float:
+    """How far a whole run's level wanders, from its repeats' relative residuals in the order of time.
+
+    More repeats do not average this away, so a plain t-test takes it for an effect. It is the variance
+    between stretches of the run, less what the scatter inside them accounts for (one-way ANOVA).
+    """
+    if len(residuals) < 2 * _STRETCHES:
+        return 0.0
+    stretches = np.array_split(np.asarray(residuals), _STRETCHES)
+    between = np.var([stretch.mean() for stretch in stretches], ddof=1)
+    within = np.mean([stretch.var(ddof=1) / len(stretch) for stretch in stretches])
+    return max(0.0, float(between - within))
+
+
+def change_between(a: Estimate, b: Estimate, drifts: Iterable[float]) -> LogRatio | None:
+    """Welch's test, with each run's drift as a further variance. None if no error can be given."""
+    if a.relative_error is None or b.relative_error is None or a.value <= 0 or b.value <= 0:
+        return None
+    parts = [(a.relative_error**2, a.repeats - 1), (b.relative_error**2, b.repeats - 1)]
+    parts += [(drift, _STRETCHES - 1) for drift in drifts]
+    variance = sum(part for part, _ in parts)
+    spread = sum(part**2 / freedom for part, freedom in parts)
+    return LogRatio(math.log(b.value / a.value), math.sqrt(variance), variance**2 / spread if spread else 1.0)
+
+
+def significant(changes: Sequence[LogRatio], min_effect_pct: float) -> list[bool]:
+    """Which changes are surely larger than the smallest that matters, by Benjamini and Hochberg's rule."""
+    from scipy.stats import false_discovery_control
+
+    p_values = [_p_value(change, math.log1p(min_effect_pct / 100)) for change in changes]
+    return [bool(p <= FALSE_DISCOVERY_RATE) for p in np.atleast_1d(false_discovery_control(p_values))]
+
+
+def _p_value(change: LogRatio, smallest: float) -> float:
+    """Two-sided, so that a significant change's interval lies wholly beyond the smallest effect."""
+    from scipy.special import stdtr
+
+    excess = abs(change.size) - smallest + math.log(max(1 - change.preempted, math.ulp(0)))
+    if excess <= 0:
+        return 1.0
+    return 2 * float(stdtr(change.freedom, -excess / change.error)) if change.error else 0.0

@@ -1,0 +1,1 @@
+"""Runs N pinned copies of any workload: a plan's cases, their schedule, the worker pool and its barrier."""

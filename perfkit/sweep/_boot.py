@@ -1,0 +1,26 @@
+"""A worker's first lines, run by path: python -P _boot.py CPU SOCKET BARRIER SEARCH_PATH..."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+
+def _import_the_parents_perfkit() -> None:
+    """Load the package that holds this file, whatever other copy the search path would find."""
+    spec = importlib.util.spec_from_file_location("perfkit", Path(__file__).parents[1] / "__init__.py")
+    assert spec is not None and spec.loader is not None
+    sys.modules["perfkit"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["perfkit"])
+
+
+if __name__ == "__main__":
+    cpu, socket, barrier = map(int, sys.argv[1:4])
+    os.sched_setaffinity(0, {cpu})  # First, so that all that follows is allocated on this CPU's node.
+    parents_path = sys.argv[4:]
+    del sys.argv[1:]
+    sys.path += parents_path  # Last for now, so that a user's random.py cannot break numpy's import.
+    _import_the_parents_perfkit()
+    worker = importlib.import_module("perfkit.sweep.worker")
+    sys.path[:] = parents_path
+    worker.serve(socket, barrier)

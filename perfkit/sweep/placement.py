@@ -1,0 +1,153 @@
+"""Where each job runs on this machine, and what is counted there."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import cycle, islice
+
+from perfkit import machine
+from perfkit.counters import CounterPlan, Group, plan_counters
+from perfkit.errors import PerfkitError
+from perfkit.results import CounterRecord, Note, Settings, notes
+from perfkit.results.records import from_json
+from perfkit.sweep.parameters import JOBS
+
+
+@dataclass(frozen=True)
+class Placement:
+    """The CPU of each job, and the counter passes on each of those CPUs."""
+
+    cpus: tuple[int, ...]
+    """Job j runs on cpus[j], whatever the job count. CPUs recur only under --oversubscribe."""
+    cpu_count: int
+    """How many jobs can each have a CPU."""
+    shortage: str | None
+    """Why the larger job counts are not timed, and the fix."""
+    counters: dict[int, CounterPlan]
+    """By CPU. CPUs of one kind share one plan."""
+    topology: machine.Topology
+    allowed: tuple[int, ...]
+
+    def fits(self, jobs: int) -> bool:
+        """Whether that many jobs are timed here."""
+        return jobs <= len(self.cpus)
+
+    def turns(self, jobs: int) -> int:
+        """The most jobs that share one CPU."""
+        return -(-jobs // self.cpu_count)
+
+    def passes(self, jobs: int) -> list[list[Group]]:
+        """For each pass, each job's counters. A job whose core needs fewer passes repeats its own."""
+        own = [self.counters[cpu].passes for cpu in self.cpus[:jobs]]
+        return [[groups[index % len(groups)] for groups in own] for index in range(max(map(len, own)))]
+
+    def kinds(self) -> list[tuple[list[int], CounterPlan]]:
+        """Each kind of core in use, job 0's first: its CPUs and its counter plan."""
+        by_plan: dict[int, tuple[list[int], CounterPlan]] = {}
+        for cpu, counters in self.counters.items():
+            by_plan.setdefault(id(counters), ([], counters))[0].append(cpu)
+        return list(by_plan.values())
+
+    def counter_record(self) -> CounterRecord:
+        """Job 0's counter plan, with every kind of core's caveats, and their plans if they differ."""
+        kinds = self.kinds()
+        described = kinds[0][1].to_json()
+        if len(kinds) > 1:
+            described["notes"] = {column: note for _, one in kinds for column, note in one.notes.items()}
+            described["by_cpu"] = {machine.format_cpu_list(cpus): one.to_json() for cpus, one in kinds}
+        return from_json(CounterRecord, described)
+
+    @contextmanager
+    def parent_aside(self, jobs: int) -> Iterator[None]:
+        """Keep the calling thread off the CPUs of that many jobs, if it has any others."""
+        before = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, machine.spare_cpus(self.topology, self.allowed, self.cpus[:jobs]) or before)
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, before)
+
+
+def place_jobs(settings: Settings, jobs: Sequence[int]) -> Placement:
+    """Choose the CPUs and try the counters on them. Under --strict, whatever is lacking is an error."""
+    topology = machine.read_topology()
+    usable = machine.allowed_cpus(settings.cpus)
+    order = machine.placement_order(topology, usable, settings.placement)
+    timed = [count for count in jobs if settings.oversubscribe or count <= len(order)]
+    cpus = tuple(islice(cycle(order), max(timed, default=0)))
+    placement = Placement(
+        cpus=cpus,
+        cpu_count=len(order),
+        shortage=None if len(timed) == len(jobs) else _shortage(settings.placement, order, usable),
+        counters=_plan_per_kind(settings.events_to_count, cpus or order[:1], topology),
+        topology=topology,
+        allowed=machine.allowed_cpus(),
+    )
+    if settings.strict:
+        _refuse_what_lacks(placement, settings, max(jobs))
+    return placement
+
+
+def placement_notes(placement: Placement, jobs: Sequence[int]) -> list[Note]:
+    """What a reader of the results must know about these CPUs, and what cannot be counted on them."""
+    crowded = JOBS.format([count for count in jobs if count > placement.cpu_count])
+    found = []
+    if placement.shortage:
+        found.append(Note(notes.NOT_TIMED, placement.shortage, crowded))
+    elif crowded:
+        cause = f"time-share {placement.cpu_count} CPU(s), so their times include waiting"
+        found.append(Note(notes.TIME_SHARED, cause, crowded))
+    if len(kinds := placement.kinds()) > 1:
+        listed = " and ".join(machine.format_cpu_list(cpus) for cpus, _ in kinds)
+        first_mixed = placement.cpus.index(kinds[1][0][0]) + 1
+        cause = (
+            f"CPUs {listed} are different kinds of core, and cells of {first_mixed} "
+            "or more jobs average over them; give --cpus of one kind"
+        )
+        found.append(Note(notes.MIXED_CORES, cause))
+    return [*found, *_counter_notes(placement)]
+
+
+def _counter_notes(placement: Placement) -> Iterator[Note]:
+    kinds = placement.kinds()
+    for cpus, counters in kinds:
+        where = f" on CPU {machine.format_cpu_list(cpus)}" if len(kinds) > 1 else ""
+        for reason in dict.fromkeys(counters.unavailable.values()):
+            columns = [column for column, why in counters.unavailable.items() if why == reason]
+            yield Note(notes.UNCOUNTABLE, reason, ", ".join(columns) + where)
+
+
+def _refuse_what_lacks(placement: Placement, settings: Settings, most_jobs: int) -> None:
+    if placement.shortage:
+        raise PerfkitError(f"--strict: {most_jobs} jobs cannot be timed, as {placement.shortage}")
+    excused = settings.allow_missing_counters or settings.counters == "model"
+    if not excused and (lacking := next(_counter_notes(placement), None)):
+        raise PerfkitError(f"--strict: {lacking} (or go without: --allow-missing-counters)")
+
+
+def _shortage(policy: str, order: tuple[int, ...], usable: tuple[int, ...]) -> str:
+    unit = "CPU" if policy == "smt" else "core"
+    have = f"only 1 {unit} is" if len(order) == 1 else f"only {len(order)} {unit}s are"
+    fixes = ["widen --cpus" if len(usable) < len(machine.allowed_cpus()) else "use a larger machine"]
+    if len(order) < len(usable):
+        fixes.append("try --placement smt")
+    return f"{have} available; {', '.join(fixes)}, or time-share with --oversubscribe"
+
+
+def _plan_per_kind(
+    events: tuple[str, ...], cpus: tuple[int, ...], topology: machine.Topology
+) -> dict[int, CounterPlan]:
+    """Trials take time, so a plan serves every CPU of the same capacity that its PMU covers."""
+    capacity = {cpu.id: cpu.capacity for cpu in topology.cpus}
+    plans: dict[int, CounterPlan] = {}
+    for cpu in dict.fromkeys(cpus):
+        alike = (
+            one for other, one in plans.items() if capacity[other] == capacity[cpu] and _covers(one, cpu)
+        )
+        plans[cpu] = next(alike, None) or plan_counters(events, cpu)
+    return plans
+
+
+def _covers(counters: CounterPlan, cpu: int) -> bool:
+    return all(not event.cpus or cpu in event.cpus for group in counters.passes for event in group.events)

@@ -1,0 +1,137 @@
+"""The workers of one input. They live across cases; one that dies or hangs is replaced."""
+
+import contextlib
+import os
+import time
+from collections.abc import Mapping, Sequence
+from multiprocessing.connection import wait
+from typing import Self
+
+from perfkit.results import Case, Series
+from perfkit.sweep.barrier import Barrier
+from perfkit.sweep.process import WorkerProcess, allow_descriptors_for
+from perfkit.sweep.worker import JobError, JobRequest, JobResult, send_setup
+from perfkit.workloads.base import Array, Workload
+
+_START_SECONDS = 120.0  # Importing numpy from a busy network file system can take a minute.
+_GRACE_SECONDS = 2.0  # For the other jobs to leave a round that was called off.
+
+
+class RoundFailed(Exception):
+    """A job raised, died or hung: the cause on one line, then its stderr.
+
+    `died` marks what may be no fault of the workload.
+    """
+
+    def __init__(self, message: str, *, died: bool) -> None:
+        super().__init__(message)
+        self.died = died
+
+
+class WorkerPool:
+    """Runs rounds of jobs. Job j is always the same process, on `cpus[j]`."""
+
+    def __init__(self, cpus: Sequence[int], workloads: Mapping[str, Workload], array: Array | None) -> None:
+        self._cpus, self._workloads, self._array = cpus, workloads, array
+        allow_descriptors_for(len(cpus))
+        self._barrier = Barrier.create(len(cpus))
+        self._workers: dict[int, WorkerProcess] = {}
+        self._has_run: dict[int, set[Series]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for worker in self._workers.values():
+            worker.kill()  # All at once, before waiting for any.
+        for job in list(self._workers):
+            self._remove(job)
+        os.close(self._barrier.descriptor)
+
+    def is_warm(self, case: Case) -> bool:
+        """Whether the processes that are now this case's jobs have all run its series before."""
+        return all(case.series in self._has_run.get(job, ()) for job in range(case.jobs))
+
+    def run_round(self, requests: Sequence[JobRequest], timeout: float) -> list[JobResult]:
+        """Run one request per started job from a common start, or raise RoundFailed."""
+        self._barrier.reset()
+        for request in requests:
+            worker = self._workers[request.job]
+            worker.forget_stderr()
+            with contextlib.suppress(OSError):  # It died while idle, which reading its answer will show.
+                worker.connection.send(request)
+        results = self._collect(len(requests), timeout)
+        for request in requests:
+            self._has_run[request.job].add(request.case.series)
+        return results
+
+    def start(self, jobs: int) -> None:
+        """Start those of the first `jobs` workers that are not running, or raise RoundFailed."""
+        new = [job for job in range(jobs) if job not in self._workers]
+        for job in new:
+            self._workers[job] = WorkerProcess(self._cpus[job], self._barrier.descriptor, _START_SECONDS)
+            self._has_run[job] = set()
+        failures = []
+        for job in new:
+            try:
+                send_setup(self._workers[job].connection, self._workloads, self._array)
+                self._workers[job].connection.recv()
+            except (EOFError, OSError):
+                failures.append(self._reap(job))
+        if failures:
+            raise failures[0]
+
+    def _collect(self, jobs: int, timeout: float) -> list[JobResult]:
+        """Sleep until all have answered. They answer when the round is over, so this disturbs none."""
+        awaited = {self._workers[job].connection: job for job in range(jobs)}
+        results: dict[int, JobResult] = {}
+        failure: RoundFailed | None = None
+        deadline, winding_down = time.monotonic() + timeout, False
+        self._barrier.open()
+        while awaited:
+            ready = wait(list(awaited), max(0, deadline - time.monotonic()))
+            if not ready and failure:
+                break
+            if not ready and self._barrier.stopped() and not winding_down:
+                # All have measured in time, and some are in an unmeasured run that cannot be cut short.
+                deadline, winding_down = time.monotonic() + timeout, True
+                continue
+            failures = [] if ready else [self._timed_out(list(awaited.values()), timeout)]
+            for connection in [each for each in awaited if each in ready]:
+                job = awaited.pop(connection)
+                try:
+                    answer = connection.recv()
+                except (EOFError, OSError):
+                    failures.append(self._reap(job))
+                    continue
+                if isinstance(answer, JobError):
+                    failures.append(self._failure(job, answer.message, died=False))
+                elif answer is not None:
+                    results[job] = answer
+            if failures and not failure:
+                failure = failures[0]
+                self._barrier.stop()
+                deadline = time.monotonic() + _GRACE_SECONDS
+        for job in awaited.values():
+            self._remove(job)
+        if failure:
+            raise failure
+        return [results[job] for job in range(jobs)]
+
+    def _timed_out(self, silent: Sequence[int], timeout: float) -> RoundFailed:
+        job = min(silent, key=self._barrier.stage)
+        what = f"job {job} hung: no answer within {timeout:g} s; raise --timeout if it needs longer"
+        return self._failure(job, what, died=False)
+
+    def _reap(self, job: int) -> RoundFailed:
+        self._barrier.stop()
+        failure = self._failure(job, f"job {job} {self._workers[job].cause_of_death()}", died=True)
+        self._remove(job)
+        return failure
+
+    def _failure(self, job: int, what: str, *, died: bool) -> RoundFailed:
+        return RoundFailed(f"{what}\n{self._workers[job].stderr()}".strip(), died=died)
+
+    def _remove(self, job: int) -> None:
+        self._workers.pop(job).close()
+        self._has_run.pop(job, None)

@@ -1,0 +1,104 @@
+"""The parent's handle on one worker process, which cannot outlive the parent."""
+
+import contextlib
+import fcntl
+import os
+import resource
+import signal
+import socket
+import struct
+import subprocess
+import sys
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+_BOOT = Path(__file__).resolve().with_name("_boot.py")
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
+_STDERR_TAIL_BYTES = 4000
+_EXIT_SECONDS = 1.0
+_DESCRIPTORS_EACH = 3
+_OTHER_DESCRIPTORS = 256
+
+
+def allow_descriptors_for(workers: int) -> None:
+    """The usual soft limit of 1,024 is too few for a job on every thread of a large node."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    needed = workers * _DESCRIPTORS_EACH + _OTHER_DESCRIPTORS
+    if soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(needed, hard), hard))
+
+
+class WorkerProcess:
+    """A worker in a process group of its own: Ctrl-C reaches the parent alone, which ends them all."""
+
+    def __init__(self, cpu: int, barrier: int, timeout: float) -> None:
+        """Start a worker on `cpu`. Reads and writes that stall for `timeout` seconds raise OSError."""
+        self._stderr = os.memfd_create("perfkit-stderr")  # Not on disk, which may be full.
+        fcntl.fcntl(self._stderr, fcntl.F_SETFL, os.O_APPEND)
+        read_end, self._write_end = os.pipe()
+        ours, theirs = socket.socketpair()
+        for option in (socket.SO_SNDTIMEO, socket.SO_RCVTIMEO):
+            ours.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", int(timeout) + 1, 0))
+        self.connection = Connection(ours.detach())
+        with theirs, os.fdopen(read_end, "rb"):
+            arguments = map(str, (cpu, theirs.fileno(), barrier, *sys.path))
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", _BOOT, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=self._stderr,
+                env={**os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")},
+                pass_fds=(theirs.fileno(), barrier, read_end),
+                process_group=0,
+            )
+            _kill_group_when_pipe_closes(read_end, self._process.pid)
+
+    def stderr(self) -> str:
+        """The end of what the worker has written since `forget_stderr`."""
+        start = max(0, os.fstat(self._stderr).st_size - _STDERR_TAIL_BYTES)
+        return os.pread(self._stderr, _STDERR_TAIL_BYTES, start).decode(errors="replace").strip()
+
+    def forget_stderr(self) -> None:
+        os.ftruncate(self._stderr, 0)
+
+    def cause_of_death(self) -> str:
+        """Why a worker's connection broke."""
+        try:
+            status = self._process.wait(_EXIT_SECONDS)
+        except subprocess.TimeoutExpired:
+            return "stopped answering"
+        if status >= 0:
+            return f"exited with status {status}"
+        hint = "; if nobody sent it, memory ran out" if -status == signal.SIGKILL else ""
+        return f"died of signal {-status} ({signal.strsignal(-status)}{hint})"
+
+    def kill(self) -> None:
+        """End the worker and every process that it started."""
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        self.kill()
+        with contextlib.suppress(subprocess.TimeoutExpired):  # Stuck in the kernel, as on a dead mount.
+            self._process.wait(_EXIT_SECONDS)
+        self.connection.close()
+        os.close(self._write_end)
+        os.close(self._stderr)
+
+
+def _kill_group_when_pipe_closes(read_end: int, group: int) -> None:
+    """Have the kernel send SIGKILL to `group` once the write end, which only the parent holds, closes.
+
+    Unlike PR_SET_PDEATHSIG this also reaches the commands that a worker runs, and their children.
+    """
+    fcntl.fcntl(read_end, fcntl.F_SETOWN, -group)
+    fcntl.fcntl(read_end, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(read_end, fcntl.F_SETFL, os.O_ASYNC)

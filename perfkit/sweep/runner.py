@@ -1,0 +1,190 @@
+"""Runs a sweep: warm up, then measure each missing repeat and put it on disk."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+from typing import Generic
+
+from perfkit.counters import Group
+from perfkit.results import InputRecord, Journal, Note, Repeat, Series, check_folder, notes, open_journal
+from perfkit.sweep.pool import RoundFailed, WorkerPool
+from perfkit.sweep.progress import Forecast, Key, Progress
+from perfkit.sweep.samples import kernel_seconds, samples_of
+from perfkit.sweep.schedule import job_seed
+from perfkit.sweep.sweep import Sweep
+from perfkit.sweep.timeouts import FailureCounts, Timeouts
+from perfkit.sweep.worker import JobRequest, JobResult
+
+_WARM_UP = -1  # The repeat whose seeds warm-ups use, so that no sample runs on inputs just rehearsed.
+
+
+@dataclass
+class Outcome(Generic[Key]):
+    """What one run of a sweep found, measured and failed at."""
+
+    folder: Path
+    found: int
+    """Repeats that were on disk already."""
+    measured: int = 0
+    failures: dict[Key, str] = field(default_factory=dict)
+    """The repeats still missing, each with its cause."""
+    kernel_seconds: float = 0.0
+    """Wall time during which workloads were being timed, warm-ups included."""
+    wall_seconds: float = 0.0
+    """Since preparation began."""
+
+
+def measure_sweep(
+    sweep: Sweep,
+    progress: Callable[[Progress[Repeat]], None] | None = None,
+    on_failure: Callable[[Repeat, str], None] | None = None,
+) -> Outcome[Repeat]:
+    """Measure what the folder lacks. A failing workload is recorded, and the rest carries on."""
+    name = f"shard-{sweep.shard.number}-of-{sweep.shard.total}" if sweep.shard else "sweep"
+    journal, done = open_journal(sweep.folder, sweep.manifest, name)
+    with journal:
+        pending = [repeat for repeat in sweep.repeats if repeat not in done]
+        for case in sweep.cases:
+            if sweep.placement.shortage and not sweep.placement.fits(case.jobs):
+                journal.add_skipped(case, sweep.placement.shortage)
+        runner = _Runner(sweep, journal, pending, progress, on_failure)
+        for own, repeats in groupby(pending, key=lambda repeat: sweep.manifest.input_of(repeat.case.params)):
+            runner.run_all(own, list(repeats))
+        outcome = runner.outcome
+        outcome.wall_seconds = time.monotonic() - sweep.began
+        journal.add_totals(outcome.kernel_seconds, outcome.wall_seconds)
+    return outcome
+
+
+class _Runner:
+    def __init__(
+        self,
+        sweep: Sweep,
+        journal: Journal,
+        pending: Sequence[Repeat],
+        progress: Callable[[Progress[Repeat]], None] | None,
+        on_failure: Callable[[Repeat, str], None] | None,
+    ) -> None:
+        self._sweep, self._journal = sweep, journal
+        self._progress, self._on_failure = progress, on_failure
+        self._forecast, self._timeouts, self._failed = (
+            Forecast(sweep, pending),
+            Timeouts(sweep),
+            FailureCounts(),
+        )
+        self._last_error: dict[Series, str] = {}
+        self._noted: set[Note] = set()
+        self.outcome = Outcome[Repeat](sweep.folder, found=len(sweep.repeats) - len(pending))
+
+    def run_all(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> None:
+        """The repeats of one input, on workers that each hold a copy of it."""
+        experiment = self._sweep.experiment
+        is_needed = any(map(experiment.takes_input, {repeat.case.series for repeat in repeats}))
+        array = experiment.load_input(own) if own and is_needed else None
+        with WorkerPool(self._sweep.placement.cpus, experiment.workloads, array) as pool:
+            self._warm_up_all(pool, repeats)
+            self._measure_all(pool, repeats)
+
+    def _warm_up_all(self, pool: WorkerPool, repeats: Sequence[Repeat]) -> None:
+        """Once per series, with its most jobs, which warms every worker that it will use."""
+        by_width = sorted(repeats, key=lambda repeat: (repeat.case.jobs, -repeat.number))
+        for repeat in {repeat.case.series: repeat for repeat in by_width}.values():
+            try:
+                self._warm_up(pool, repeat)
+            except RoundFailed as failure:
+                self._fail(repeat, str(failure))
+
+    def _measure_all(self, pool: WorkerPool, repeats: Sequence[Repeat]) -> None:
+        queue, retried = deque(repeats), set()
+        while queue:
+            repeat = queue.popleft()
+            if self._failed.is_hopeless(repeat.case):
+                self._abandon(repeat)
+            else:
+                try:
+                    self._measure(pool, repeat)
+                except RoundFailed as failure:
+                    self._fail(repeat, str(failure))
+                    if failure.died and repeat not in retried:
+                        retried.add(repeat)
+                        queue.append(repeat)
+                        continue
+            self._forecast.settle(repeat.case)
+
+    def _warm_up(self, pool: WorkerPool, repeat: Repeat) -> None:
+        if not pool.is_warm(repeat.case):
+            self._announce(repeat, warming_up=True)
+            groups = self._sweep.placement.passes(repeat.case.jobs)[0]
+            self._run_round(pool, self._requests(repeat._replace(number=_WARM_UP), groups))
+
+    def _measure(self, pool: WorkerPool, repeat: Repeat) -> None:
+        self._warm_up(pool, repeat)  # Does nothing unless a worker has been replaced.
+        self._announce(repeat, warming_up=False)
+        sweep, samples = self._sweep, []
+        for index, groups in enumerate(sweep.placement.passes(repeat.case.jobs)):
+            requests = self._requests(repeat, groups)
+            results = self._run_round(pool, requests)
+            samples += samples_of(requests, results, index, sweep.manifest.machine["cpu_model"])
+            self._note_missing_counts(results)
+        if (
+            not self.outcome.measured
+        ):  # An empty folder takes any plan, and another node may have taken it since.
+            check_folder(sweep.folder, sweep.manifest)
+        self._journal.add_repeat(repeat, samples)
+        self._failed.forgive(repeat.case)
+        self.outcome.measured += 1
+        self.outcome.failures.pop(repeat, None)
+
+    def _requests(self, repeat: Repeat, groups: Sequence[Group]) -> list[JobRequest]:
+        sweep, case = self._sweep, repeat.case
+        arguments, crowded = sweep.experiment.arguments(case.series), case.jobs > sweep.placement.cpu_count
+        return [
+            JobRequest(
+                case,
+                arguments,
+                job_seed(sweep.manifest.settings.seed, repeat.number, job),
+                group,
+                job,
+                crowded,
+            )
+            for job, group in enumerate(groups)
+        ]
+
+    def _run_round(self, pool: WorkerPool, requests: Sequence[JobRequest]) -> list[JobResult]:
+        case = requests[0].case
+        pool.start(case.jobs)
+        began = time.monotonic()
+        with self._sweep.placement.parent_aside(case.jobs):
+            results = pool.run_round(requests, self._timeouts.seconds_for(case))
+        seconds = time.monotonic() - began
+        self._forecast.observe(case, seconds)
+        self._timeouts.observe(case, seconds)
+        self.outcome.kernel_seconds += kernel_seconds(results)
+        return results
+
+    def _announce(self, repeat: Repeat, *, warming_up: bool) -> None:
+        if self._progress:
+            done, total = self.outcome.found + self.outcome.measured, len(self._sweep.repeats)
+            self._progress(Progress(done, total, repeat, warming_up, self._forecast.seconds_left()))
+
+    def _note_missing_counts(self, results: Sequence[JobResult]) -> None:
+        for column, why in sorted({pair for result in results for pair in result.reading.missing.items()}):
+            if (note := Note(notes.COUNTS_MISSING, why, column)) not in self._noted:
+                self._noted.add(note)
+                self._journal.add_note(note)
+
+    def _fail(self, repeat: Repeat, message: str) -> None:
+        self._failed.add(repeat.case)
+        self._last_error[repeat.case.series] = self.outcome.failures[repeat] = message
+        if self._on_failure:
+            self._on_failure(repeat, message)
+        self._journal.add_failure(repeat, message)
+
+    def _abandon(self, repeat: Repeat) -> None:
+        if repeat not in self.outcome.failures:
+            message = f"{self._last_error[repeat.case.series]}\n(not tried, after two such failures in a row)"
+            self.outcome.failures[repeat] = message
+            self._journal.add_failure(repeat, message)

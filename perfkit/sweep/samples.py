@@ -1,0 +1,61 @@
+"""From what the jobs of one round report to samples, and how much of each ran in company."""
+
+from collections.abc import Sequence
+
+from perfkit.results.reading import Sample
+from perfkit.sweep.worker import JobRequest, JobResult, Timeline
+
+
+def samples_of(
+    requests: Sequence[JobRequest], results: Sequence[JobResult], pass_index: int, cpu_model: str
+) -> list[Sample]:
+    """A sample for each job."""
+    shares = overlaps([result.timeline for result in results])
+    return [
+        {
+            "job": request.job,
+            "pass": pass_index,
+            "cpu": result.reading.cpu,
+            "seed": request.seed,
+            "seconds": result.reading.seconds,
+            "overlap": round(share, 6),
+            "coverage": result.reading.coverage,
+            "cpu_seconds": result.reading.cpu_seconds,
+            "page_faults": result.reading.page_faults,
+            "involuntary_switches": result.reading.involuntary_switches,
+            "migrations": result.reading.migrations,
+            "oversubscribed": request.oversubscribed,
+            "cpu_model": cpu_model,
+            **result.counts,
+            **result.reading.counts,  # Last: an event that was asked for wins over getrusage's figure.
+        }
+        for request, result, share in zip(requests, results, shares, strict=True)
+    ]
+
+
+def kernel_seconds(results: Sequence[JobResult]) -> float:
+    """From the first job's start to the last one's end. Unmeasured runs past that do not count."""
+    first, last = min(one.timeline.start for one in results), max(one.timeline.end for one in results)
+    return (last - first) / 1e9
+
+
+def overlaps(timelines: Sequence[Timeline]) -> list[float]:
+    """For each job, the share of its measured run during which no other job was between runs."""
+    return [_overlap(own, [*timelines[:job], *timelines[job + 1 :]]) for job, own in enumerate(timelines)]
+
+
+def _overlap(own: Timeline, neighbours: Sequence[Timeline]) -> float:
+    if own.end <= own.start:
+        return 0.0 if neighbours else 1.0
+    idle = sorted(
+        gap
+        for other in neighbours
+        for gap in ((own.start, other.start), (other.end, other.busy_from), (other.busy_until, own.end))
+    )
+    lost, covered_until = 0, own.start
+    for gap_start, gap_end in idle:
+        begin, end = max(gap_start, covered_until), min(gap_end, own.end)
+        if end > begin:
+            lost += end - begin
+            covered_until = end
+    return 1 - lost / (own.end - own.start)

@@ -1,0 +1,82 @@
+"""Which repeats a sweep or one of its shards runs, in what order, and with what seeds.
+
+All of it follows from the plan and the shapes of its inputs, so every machine finds the same.
+"""
+
+import hashlib
+import heapq
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
+
+from perfkit.errors import PerfkitError
+from perfkit.results import Case, Manifest, Repeat, Series
+from perfkit.workloads import Arguments, Workload
+
+Costs = Mapping[Series, float]
+"""Rough seconds for one run of each series, in the plan's order."""
+
+
+class Shard(NamedTuple):
+    """One of `total` parts of a sweep, counted from 0, which may run on different machines at once."""
+
+    number: int
+    total: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From the text I/N."""
+        match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.strip())
+        if not match or int(match[1]) >= int(match[2]):
+            raise PerfkitError(f"--shard {text!r} is no shard; write I/N with I from 0 to N - 1, like 0/4")
+        return cls(int(match[1]), int(match[2]))
+
+
+def expected_costs(manifest: Manifest, workloads: Mapping[str, Workload]) -> Costs:
+    """What each workload expects of each of its series."""
+    return {
+        series: workloads[series.workload].expected_seconds(Arguments.of(manifest, series.params))
+        for series in manifest.series()
+    }
+
+
+def shards(costs: Costs, total: int) -> list[list[Series]]:
+    """At most `total` groups of like cost, none empty: the dearest series left joins the cheapest group."""
+    groups: list[list[Series]] = [[] for _ in range(min(total, len(costs)))]
+    loads = [(0.0, 0, number) for number in range(len(groups))]
+    for series in sorted(costs, key=lambda series: -costs[series]):
+        load, size, number = loads[0]
+        groups[number].append(series)
+        heapq.heapreplace(loads, (load + costs[series], size + 1, number))
+    return groups
+
+
+def cases_of(manifest: Manifest, costs: Costs, shard: Shard | None) -> list[Case]:
+    """A shard's cases, or all, in the plan's order. A shard beyond the number of series has none."""
+    if shard is None:
+        return manifest.cases()
+    groups = shards(costs, shard.total)
+    own = set(groups[shard.number]) if shard.number < len(groups) else set()
+    return [case for case in manifest.cases() if case.series in own]
+
+
+def running_order(manifest: Manifest, cases: Iterable[Case]) -> list[Repeat]:
+    """An input at a time: repeat 0 of every case, then repeat 1, each round shuffled anew."""
+    inputs = {one.name: index for index, one in enumerate(manifest.inputs)}
+
+    def place(repeat: Repeat) -> tuple[int, int, int]:
+        own = manifest.input_of(repeat.case.params)
+        shuffled = _hash("order", manifest.settings.seed, *repeat.case, repeat.number)
+        return inputs[own.name] if own else 0, repeat.number, shuffled
+
+    return sorted((Repeat(case, number) for case in cases for number in range(manifest.repeats)), key=place)
+
+
+def job_seed(seed: int, repeat: int, job: int) -> int:
+    """The same for every job count, workload, parameter value and counter pass, so that cases compare."""
+    return _hash("job", seed, repeat, job) >> 11  # 53 bits, which a spreadsheet's or R's doubles hold.
+
+
+def _hash(*parts: object) -> int:
+    text = "\0".join(map(str, parts)).encode(errors="backslashreplace")
+    return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")

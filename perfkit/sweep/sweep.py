@@ -1,0 +1,99 @@
+"""A plan fitted to this machine: all that is checked and decided before any work."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from perfkit import machine
+from perfkit.errors import PerfkitError
+from perfkit.results import Case, InputRecord, Manifest, Repeat, Series
+from perfkit.sweep import schedule
+from perfkit.sweep.placement import Placement
+from perfkit.sweep.schedule import Costs, Shard
+from perfkit.workloads import Arguments, Workload
+from perfkit.workloads.base import Array
+
+_INTERPRETER_BYTES = 40 << 20  # Python with numpy and perfkit loaded.
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A plan whose workloads, inputs and results folder have been found."""
+
+    manifest: Manifest
+    workloads: Mapping[str, Workload]
+    load_input: Callable[[InputRecord], Array]
+    folder: Path
+
+    def costs(self) -> Costs:
+        return schedule.expected_costs(self.manifest, self.workloads)
+
+    def arguments(self, series: Series) -> Arguments:
+        return Arguments.of(self.manifest, series.params)
+
+    def takes_input(self, series: Series) -> bool:
+        """Whether the workers need the input's array to run this series."""
+        return self.workloads[series.workload].takes_input(self.manifest.parameters)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """An experiment, or one shard of it, with a CPU for each job and an order for the repeats."""
+
+    experiment: Experiment
+    placement: Placement
+    shard: Shard | None
+    cases: list[Case]
+    """Those of this shard, timed or not."""
+    repeats: list[Repeat]
+    """Those that this machine can time, in running order."""
+    costs: Costs
+    memory_bytes: int
+    began: float
+    """When preparation began, by time.monotonic()."""
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.experiment.manifest
+
+    @property
+    def folder(self) -> Path:
+        return self.experiment.folder
+
+
+def schedule_sweep(experiment: Experiment, placement: Placement, shard: Shard | None, began: float) -> Sweep:
+    """Choose and order the repeats, and check that their jobs fit in memory."""
+    costs = experiment.costs()
+    cases = schedule.cases_of(experiment.manifest, costs, shard)
+    repeats = schedule.running_order(
+        experiment.manifest, (case for case in cases if placement.fits(case.jobs))
+    )
+    memory_bytes = _checked_memory(experiment, {case.series for case in cases}, len(placement.cpus))
+    return Sweep(experiment, placement, shard, cases, repeats, costs, memory_bytes, began)
+
+
+def _checked_memory(experiment: Experiment, chosen: Iterable[Series], jobs: int) -> int:
+    """The most memory that the sweep is known to need, beyond what this process holds now."""
+
+    def input_bytes(series: Series) -> int:
+        own = experiment.arguments(series).input
+        return 8 * math.prod(own.shape) if own and experiment.takes_input(series) else 0
+
+    def job_bytes(series: Series) -> int:
+        working = experiment.workloads[series.workload].working_bytes(experiment.arguments(series))
+        return _INTERPRETER_BYTES + input_bytes(series) + working
+
+    largest = max(chosen, key=job_bytes, default=None)
+    if largest is None:
+        return 0
+    reloaded = input_bytes(largest) if len(experiment.manifest.inputs) > 1 else 0
+    needed, free = jobs * job_bytes(largest) + reloaded, machine.available_memory()
+    if needed > free:
+        most = (free - reloaded) // job_bytes(largest)
+        raise PerfkitError(
+            f"{experiment.manifest.describe(Case(*largest, jobs))} needs {needed / 2**20:,.0f} MiB, as each "
+            f"job has its own copy of the data, and {free / 2**20:,.0f} MiB are free; "
+            + (f"give --jobs up to {most}" if most > 0 else "free some memory, or use less data")
+        )
+    return needed

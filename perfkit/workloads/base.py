@@ -1,0 +1,139 @@
+"""What a sweep needs of any workload."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perfkit.counters import Meter, Reading
+from perfkit.results import InputRecord, Manifest, Value, WorkloadRecord
+from perfkit.results.case import Params
+
+Array = NDArray[np.float64]
+StopFlag = NDArray[np.int64] | memoryview
+
+_GUESSED_SECONDS = 1.0
+
+
+class Arguments(NamedTuple):
+    """What a workload is run with: a value for each parameter, and the input that those select."""
+
+    values: Mapping[str, Value]
+    input: InputRecord | None = None
+
+    @classmethod
+    def of(cls, manifest: Manifest, params: Params) -> "Arguments":
+        """Those of one series of a plan."""
+        return cls(dict(params), manifest.input_of(params))
+
+
+class PreparedRun(ABC):
+    """A workload that has been set up for one case and one seed, inside a pinned worker."""
+
+    @abstractmethod
+    def measure(self, meter: Meter) -> Reading:
+        """Run once under the meter."""
+
+    @abstractmethod
+    def keep_busy(self, stop: StopFlag) -> None:
+        """Run once more, unmeasured. Return early once stop[0] is set, if the work allows that."""
+
+    def counts(self) -> dict[str, int]:
+        """Further columns for the sample last measured, as the workload's record lists them."""
+        return {}
+
+
+class PreparedCall(PreparedRun):
+    """A run that is one call of a Python callable."""
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self._work = work
+
+    def measure(self, meter: Meter) -> Reading:
+        return meter.measure(self._work)
+
+    def keep_busy(self, stop: StopFlag) -> None:
+        self._work()
+
+
+@dataclass(frozen=True)
+class Workload(ABC):
+    """Something that can be run and measured: a column of the figures.
+
+    It is pickled to the workers. Making one must neither import nor run the user's code.
+    """
+
+    spec: str
+    """The workload as the user gave it."""
+    label: str = ""
+    environment: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """Variables to set while it runs. They count as part of it, so a change keeps samples apart."""
+    kind: ClassVar[str]
+    """Its kind's name in a manifest."""
+
+    @property
+    def name(self) -> str:
+        return self.label or self.spec
+
+    @classmethod
+    def accepts(cls, spec: str) -> bool:
+        """Whether `--workload spec` means this kind."""
+        return True
+
+    def check_spelling(self) -> None:  # noqa: B027 (any text may do)
+        """Raise PerfkitError if the text alone shows that it cannot be run."""
+
+    @abstractmethod
+    def takes(self, parameter: str, given: Collection[str]) -> bool:
+        """Whether it reads one of the `given` parameters; or, of any other, whether it needs a default."""
+
+    def why_ignoring(self, parameter: str) -> str:
+        """What to tell a user who varies a parameter that it does not take."""
+        return f"{parameter} is not used, so the work is the same at every {parameter}"
+
+    def doubts(self, given: Collection[str]) -> list[str]:
+        """What looks like a slip in a plan with these parameters, though it can be run."""
+        return []
+
+    def takes_input(self, given: Collection[str]) -> bool:
+        """Whether `prepare` needs the input's array, in a plan with these parameters."""
+        return False
+
+    @abstractmethod
+    def check(self, arguments: Arguments) -> None:
+        """Raise PerfkitError for what would fail in every worker."""
+
+    @abstractmethod
+    def prepare(self, arguments: Arguments, seed: int, array: Array | None) -> PreparedRun:
+        """Do the set-up, which is not measured."""
+
+    @abstractmethod
+    def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
+        """Digests of the code that these runs use, so that samples of two versions are never pooled."""
+
+    def record(self, runs: Sequence[Arguments]) -> WorkloadRecord:
+        """What the results folder keeps of it."""
+        return WorkloadRecord(self.name, self.kind, self.spec, self.fingerprint(runs), dict(self.environment))
+
+    def working_bytes(self, arguments: Arguments) -> int:
+        """What a job is known to need besides its copy of the input."""
+        return 0
+
+    def expected_seconds(self, arguments: Arguments) -> float:
+        """A guess for one run, for balancing shards and the first ETA. It is the same on every machine."""
+        return _GUESSED_SECONDS
+
+
+def digest_of(paths: Iterable[str]) -> str:
+    """A digest of these files' contents."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with suppress(OSError), Path(path).open("rb") as file:  # A program may be run but not read.
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]

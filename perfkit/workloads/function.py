@@ -1,0 +1,137 @@
+"""--workload module:factory: a Python function that does the set-up, and returns the callable to measure."""
+
+import functools
+import inspect
+import math
+import pickle
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from perfkit.errors import PerfkitError
+from perfkit.results.manifest import CODE
+from perfkit.workloads.base import Arguments, Array, PreparedCall, PreparedRun, Workload, digest_of
+from perfkit.workloads.importing import import_function, is_function_name
+from perfkit.workloads.signature import POINTS, bind
+
+_SEEDS = 2**32  # What scikit-learn's random_state and numpy's RandomState accept.
+_SECONDS_PER_VALUE = 0.7e-9
+_LAZY = (inspect.isgeneratorfunction, inspect.iscoroutinefunction, inspect.isasyncgenfunction)
+
+
+@dataclass(frozen=True)
+class FunctionWorkload(Workload):
+    """A factory that each worker imports by name."""
+
+    kind: ClassVar[str] = "function"
+
+    def check_spelling(self) -> None:
+        if not is_function_name(self.spec):
+            raise PerfkitError(
+                f"--workload {self.spec!r} names no function; write module:factory or path/to/file.py:factory"
+            )
+
+    @functools.cached_property
+    def _factory(self) -> Callable[..., object]:
+        factory: Callable[..., object] = self._load()
+        if not callable(factory):
+            raise PerfkitError(
+                f"{self.spec} cannot be called; define it as a function that returns a callable"
+            )
+        return factory
+
+    def _load(self) -> Any:
+        return import_function(self.spec)[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_factory"}
+
+    def takes(self, parameter: str, given: Collection[str]) -> bool:
+        binding = bind(self._factory, given)
+        sources = ["dataset" if source == POINTS else source for source in binding.sources]
+        return parameter in (*sources, *binding.missing)
+
+    def why_ignoring(self, parameter: str) -> str:
+        return f"{super().why_ignoring(parameter)}; give the factory an argument of that name"
+
+    def takes_input(self, given: Collection[str]) -> bool:
+        return POINTS in bind(self._factory, given).sources
+
+    def check(self, arguments: Arguments) -> None:
+        if missing := bind(self._factory, arguments.values).missing:
+            or_points = "" if arguments.input else "; or, if it takes points, give --dataset"
+            raise PerfkitError(
+                f"{self.name} cannot be called without {', '.join(missing)}; "
+                f"give --param {missing[0]}=VALUES, or give that argument a default{or_points}"
+            )
+
+    def prepare(self, arguments: Arguments, seed: int, array: Array | None) -> PreparedRun:
+        binding = bind(self._factory, arguments.values)
+        values: dict[str, object] = {
+            name: float(value) if isinstance(value, float) else value
+            for name, value in arguments.values.items()
+        }
+        values["seed"] = seed % _SEEDS
+        if array is not None and POINTS in binding.sources:
+            values[POINTS] = (
+                array.copy()
+            )  # A function that works in place must not change what later runs get.
+        work = self._factory(
+            *(values[source] for source in binding.by_position),
+            **{name: values[source] for name, source in binding.by_keyword.items()},
+        )
+        if not callable(work):
+            raise PerfkitError(
+                f"{self.name} returned {type(work).__name__}, not a callable; "
+                "end the factory with `return lambda: ...` around the work to measure"
+            )
+        if any(is_lazy(work) for is_lazy in _LAZY):
+            raise PerfkitError(
+                f"{self.name} returned a generator or async function, which does no work when called; "
+                "return a plain function that runs it to its end"
+            )
+        return PreparedCall(work)
+
+    def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
+        return {CODE: digest_of(import_function(self.spec)[1])}
+
+    def working_bytes(self, arguments: Arguments) -> int:
+        return (
+            8 * math.prod(arguments.input.shape)
+            if arguments.input and self.takes_input(arguments.values)
+            else 0
+        )
+
+    def expected_seconds(self, arguments: Arguments) -> float:
+        """With points and a k, the guess is one pass over the points for each of the k."""
+        passes = arguments.values.get("k")
+        if arguments.input is None or not isinstance(passes, int) or passes < 1:
+            return super().expected_seconds(arguments)
+        rows, columns = arguments.input.shape
+        return passes * (rows * (columns + 1) * _SECONDS_PER_VALUE)
+
+
+@dataclass(frozen=True)
+class FunctionObjectWorkload(FunctionWorkload):
+    """A factory that was given as an object: a closure, a lambda, or a function of a script or a notebook."""
+
+    content: bytes = field(default=b"", repr=False)
+    digest: str = ""
+
+    @classmethod
+    def of(cls, factory: Callable[..., object], label: str = "") -> "FunctionObjectWorkload":
+        """Takes a copy of the factory and of all that it refers to, as they are now."""
+        from perfkit.workloads.pickling import pickled  # Workers need cloudpickle only if this was used.
+
+        name = getattr(factory, "__name__", type(factory).__name__).strip("<>")
+        content, digest = pickled(factory, label or name)
+        return cls(f"the Python object {name}", label or name, content=content, digest=digest)
+
+    def check_spelling(self) -> None:
+        """It has no text to check."""
+
+    def _load(self) -> Any:
+        return pickle.loads(self.content)
+
+    def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
+        return {CODE: self.digest}

@@ -1,0 +1,2 @@
+def total(data, count):
+    return lambda: data[:count].sum()
