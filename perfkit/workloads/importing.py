@@ -2,8 +2,8 @@
 
 import functools
 import importlib
-import importlib.util
 import inspect
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -11,6 +11,9 @@ from types import ModuleType
 from typing import Any
 
 from perfkit.errors import PerfkitError
+
+_STANDALONE = str(Path(__file__).resolve().with_name("standalone"))
+_modified_when_imported: dict[Path, int] = {}
 
 
 def is_function_name(spec: str) -> bool:
@@ -21,8 +24,23 @@ def is_function_name(spec: str) -> bool:
 
 
 def import_function(spec: str) -> tuple[Any, list[str]]:
-    """The object of that name, and the file of its module, if that has one."""
+    """The object of that name, and the file of its module, if that has one.
+
+    Each call also makes the modules in its folder the ones that imports find, until the next call.
+    """
+    source = spec.rpartition(":")[0]
+    if source.endswith(".py"):
+        _files().use_folder_of(Path(os.path.realpath(source)))
+    else:  # As `python -m` does, and the `perfkit` script does not.
+        _files().use_folder(str(Path.cwd()), sys.stdlib_module_names - {source.partition(".")[0]})
     return _import_function(spec, Path.cwd())
+
+
+def _files() -> ModuleType:
+    """The package of files, imported as a child process will import it."""
+    if _STANDALONE not in sys.path:
+        sys.path.append(_STANDALONE)
+    return importlib.import_module("_perfkit_file")
 
 
 @functools.cache
@@ -43,21 +61,13 @@ def _import_function(spec: str, working_directory: Path) -> tuple[Any, list[str]
 
 def _import(source: str) -> ModuleType:
     if not source.endswith(".py"):
-        _search_in(Path.cwd())  # As `python -m` does, and the `perfkit` script does not.
         return importlib.import_module(source)
     path = Path(source).resolve(strict=True)
-    _search_in(path.parent)
-    # Its own name might be that of a loaded module.
-    spec = importlib.util.spec_from_file_location(f"_perfkit_workload_{len(sys.modules)}", path)
-    assert spec is not None and spec.loader is not None
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def _search_in(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.insert(0, str(folder))
+    name, modified = _files().module_name(path), path.stat().st_mtime_ns
+    if _modified_when_imported.get(path) != modified:  # It may have gained a function since.
+        sys.modules.pop(name, None)
+    _modified_when_imported[path] = modified
+    return importlib.import_module(name)
 
 
 def _why_not_imported(source: str, error: BaseException) -> str:
