@@ -10,23 +10,33 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from perfkit.report.printable import abridged, printable
 from perfkit.report.terminal import Table
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"~?[-+<]?\.?\d[\d,.]*(e[-+]?\d+)?\s*(%|x|[a-zA-Zµ]{0,3}\b)?(\W.*)?|-?")
 _UNWRAPPED_WIDTH = 1000  # In a pipe or a log, a row stays on one line for grep.
+_LONGEST_LINE = 2000  # Characters of one line of a message.
+_NARROWEST_TEXT = 8
+_COLUMN_GAP = 2
 
 closed_pipes: set[int] = set()
 """The descriptors whose reader has gone, as `head` does when it has had enough."""
 
 
-def _printable(text: str) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
-    return _CONTROL_CHARACTERS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding)
+def _lines(text: str, stream: TextIO) -> list[str]:
+    """The lines of a text, in characters that the stream's encoding has."""
+    encoding = stream.encoding or "utf-8"
+    lines = (abridged(line, _LONGEST_LINE) for line in printable(text, multiline=True).split("\n"))
+    return [line.encode(encoding, "backslashreplace").decode(encoding) for line in lines]
+
+
+def _one_line(text: str) -> str:
+    return _lines(printable(text), sys.stdout)[0]
 
 
 def _write(text: str, stream: TextIO) -> None:
@@ -47,7 +57,7 @@ def discard_output(stream: TextIO) -> None:
 
 def say(text: str) -> None:
     """Tell the user something, on stderr."""
-    lines = _printable(text).split("\n")
+    lines = _lines(text, sys.stderr)
     if sys.stderr.isatty() and text.startswith(
         "note: "
     ):  # A terminal would break it in the middle of a word.
@@ -60,34 +70,39 @@ def say(text: str) -> None:
 
 def print_line(text: str = "") -> None:
     """Print a line of the result, on stdout."""
-    _write(_printable(text), sys.stdout)
+    _write("\n".join(_lines(text, sys.stdout)), sys.stdout)
 
 
 def table_text(
     headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None, *, styled: bool
 ) -> str:
     """A `styled` table is for a terminal, and folds long text. Numbers are aligned right and never folded."""
-    cells = [["" if cell is None else _printable(str(cell)) for cell in row] for row in rows]
+    cells = [["" if cell is None else _one_line(str(cell)) for cell in row] for row in rows]
     table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         numeric = all(_NUMBER.fullmatch(row[index]) for row in cells)
         side: JustifyMethod = "right" if numeric else "left"
-        least = (
-            max(map(len, [*header.splitlines(), *(row[index] for row in cells)]), default=0)
-            if numeric
-            else None
-        )
+        heading = _lines(header, sys.stdout)
+        widest = max(map(cell_len, [*heading, *(row[index] for row in cells)]))
         table.add_column(
-            Text(_printable(header)), justify=side, overflow="fold", no_wrap=numeric, min_width=least
+            Text("\n".join(heading)),
+            justify=side,
+            overflow="fold",
+            no_wrap=numeric,
+            min_width=widest if numeric else min(widest, _NARROWEST_TEXT),
         )
     for row in cells:
         table.add_row(*map(Text, row))
 
     width, is_terminal = (None, None) if styled else (_UNWRAPPED_WIDTH, False)
     console = Console(width=width, force_terminal=is_terminal, force_jupyter=False)
+    # Rather too wide than that rich drops a column or cuts a number.
+    console.width = max(
+        console.width, sum((one.min_width or 0) + _COLUMN_GAP for one in table.columns) - _COLUMN_GAP
+    )
     with console.capture() as rendered:
         if title:
-            console.print(Text(_printable(title), style="bold"))
+            console.print(Text(_one_line(title), style="bold"))
         console.print(table, crop=False)
     return "\n".join(line.rstrip() for line in rendered.get().splitlines())
 

@@ -15,6 +15,7 @@ from perfkit.api.run import run_and_report
 from perfkit.api.settings import parse_path, parse_settings, read_plan_file
 from perfkit.errors import PerfkitError
 from perfkit.metrics import HEADLINE_METRICS
+from perfkit.report.printable import printable
 from perfkit.report.results import read_results
 from perfkit.report.terminal import derived_tables
 from perfkit.results import Value, load_results, load_summary
@@ -58,12 +59,12 @@ class Measurement:
         results = read_results(self.folder)
         tables = [*STUDIES[results.run.manifest.settings.study].tables(results), *derived_tables(results)]
         shown = [table_text(table.headers, table.rows, table.title, styled=False) for table in tables]
-        return "\n\n".join([f"Results in {self.folder}", *shown])
+        return "\n\n".join([printable(f"Results in {self.folder}"), *shown])
 
     def _repr_html_(self) -> str:
         from perfkit.api.analysis import notebook_html
 
-        return notebook_html(self.folder)
+        return printable(notebook_html(self.folder), multiline=True)
 
 
 def measure(
@@ -120,7 +121,7 @@ def measure(
     outcome = run_and_report(sweep, output, figures=figures)
     if outcome.failures:
         repeat, message = next(iter(outcome.failures.items()))
-        told = (
+        told = printable(
             f"{len(outcome.failures)} repeat(s) failed, such as {sweep.manifest.describe(repeat.case)}: "
             f"{message.splitlines()[0]}; mend that and measure again"
         )

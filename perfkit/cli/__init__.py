@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,6 +11,7 @@ from typing import Any, NoReturn
 from perfkit._version import __version__
 from perfkit.api import console
 from perfkit.errors import PerfkitError
+from perfkit.report.printable import printable
 from perfkit.studies import STUDIES
 
 COMMANDS = {
@@ -71,20 +73,23 @@ def _refuse_stray(stray: Sequence[str], argv: Sequence[str], prog: str) -> NoRet
     raise PerfkitError(f"unrecognized arguments: {' '.join(stray)}; {fix}")
 
 
-def _fail(message: str, status: int) -> int:
-    console.say(f"perfkit: {' '.join(message.splitlines())}")
+def _fail(message: str, status: int, details: Sequence[str] = ()) -> int:
+    """The details, such as a compiler's messages, come first, so that the last line has the fix."""
+    console.say("\n".join([*details, f"perfkit: {printable(message)}"]))
     return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `perfkit argv...`, and return its exit status."""
     console.closed_pipes.clear()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name may be in no encoding at all.
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         status: int = arguments.run_command(arguments)
         sys.stdout.flush()
     except PerfkitError as error:
-        return _fail(f"error: {error}", EXIT_BAD_INPUT)
+        return _fail(f"error: {error}", EXIT_BAD_INPUT, getattr(error, "__notes__", ()))
     except BrokenPipeError:
         console.discard_output(sys.stdout)
         return 128 + signal.SIGPIPE

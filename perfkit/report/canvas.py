@@ -18,8 +18,9 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, BboxTransformTo, ScaledTranslation
 
+from perfkit.report.printable import printable
 from perfkit.report.style import SCREEN_DPI, render
-from perfkit.report.text import FONT, NUMERAL_SIZE, POINTS_PER_INCH, plain, width_of
+from perfkit.report.text import FONT, NUMERAL_SIZE, POINTS_PER_INCH, has_italics, plain, width_of
 
 Point = tuple[float, float]
 
@@ -69,7 +70,9 @@ class Canvas:
     def text(self, x: float, middle: float, line: str, size: float, **style: Any) -> None:
         """One line, with its capitals centred on `middle`."""
         baseline = middle + _HALF_CAPITAL * size / POINTS_PER_INCH
-        self.figure.text(x, baseline, plain(line), size=size, transform=self.inches, **style)
+        if not has_italics(line):
+            style.pop("style", None)
+        self.figure.text(x, baseline, plain(printable(line)), size=size, transform=self.inches, **style)
 
     def lines(self, x: float, top: float, lines: Sequence[str], size: float, **style: Any) -> float:
         """Lines of text, one below the other. Returns the y of their bottom."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from perfkit._wording import counted
 from perfkit.report.numbers import TIMES, memory
+from perfkit.report.printable import abridged, printable
 from perfkit.report.results import Results
 from perfkit.results import Case, InputRecord, Manifest, Note, Run, Value
 from perfkit.results.notes import ADDED_LATER
@@ -28,12 +29,13 @@ def listed(names: Sequence[str]) -> str:
 
 def shortened(name: str, most: int = 24) -> str:
     """Cut in the middle, since names of files and commands tend to differ at their ends."""
+    name = printable(name)
     return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"
 
 
 def one_line(value: Value) -> str:
     """A label or a parameter's value on one line. One that would be invisible is put in quotes."""
-    text = " ".join(str(value).splitlines())
+    text = abridged(printable(str(value)))
     return text if text.strip() else f'"{text}"'
 
 
@@ -126,14 +128,15 @@ def caches(machine: Mapping[str, Any]) -> str:
 
 
 def build_facts(manifest: Manifest) -> dict[str, str]:
-    """How the workloads were built. Where they differ in a fact, each value names its workloads."""
+    """How the workloads were built. Unless all that were built share a fact, each value names its own."""
     facts: dict[str, dict[str, list[str]]] = {}
     for workload in manifest.workloads:
         for fact, value in workload.build.items():
-            facts.setdefault(fact, {}).setdefault(value, []).append(workload.name)
+            facts.setdefault(fact, {}).setdefault(value, []).append(one_line(workload.name))
+    built = sum(bool(workload.build) for workload in manifest.workloads)
     return {
         fact: listed(
-            [f"{value} ({', '.join(names)})" if len(of) > 1 else value for value, names in of.items()]
+            [f"{value} ({', '.join(names)})" if len(names) < built else value for value, names in of.items()]
         )
         for fact, of in facts.items()
     }

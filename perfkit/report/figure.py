@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from perfkit._wording import counted
 from perfkit.report.canvas import Box, line_height
-from perfkit.report.captions import sentence, shortened
+from perfkit.report.captions import one_line, sentence, shortened
 from perfkit.report.frame import BODY_SIZE, MARGIN, Frame, at_most
 from perfkit.report.grid import Grid, MetricRow, Strip, letter
 from perfkit.report.layout import PANEL_GAP, panel_width
@@ -48,7 +48,9 @@ class _GridDrawing:
         columns = len(self.layout.columns)
         self.panel = max(panel_width(self.layout.values, grid.cell_labels), _NARROWEST_GRID / columns)
         if self.layout.across is None:  # The cells need little room, so long names may have more.
-            longest = max(width_of(column.workload, BODY_SIZE, True) for column in self.layout.columns)
+            longest = max(
+                width_of(one_line(column.workload), BODY_SIZE, True) for column in self.layout.columns
+            )
             self.panel = max(self.panel, min(longest / 2, _ROOMY_GRID / columns))
         self.width = columns * (self.panel + PANEL_GAP) - PANEL_GAP
         labels = [shortened(one, _LONGEST_LINE_LABEL) for row in grid.rows for one in row.line_labels]
@@ -79,7 +81,7 @@ class _GridDrawing:
         """A few lines of the text. If it needs more, a footnote has it in full."""
         lines = wrap(text, width, size, bold)
         if len(lines) > _MOST_NAME_LINES:
-            self.frame.footnotes.append(f"{what} in full: {text}")
+            self.frame.spell_out(what, text)
         return at_most(lines, _MOST_NAME_LINES)
 
     def _workload_names(self) -> None:
@@ -160,7 +162,7 @@ class _GridDrawing:
     def _line_label(self, middle: float, label: str) -> None:
         shown = shortened(label, _LONGEST_LINE_LABEL)
         if shown != label:
-            self.frame.footnotes.append(f"A line's name in full: {label}")
+            self.frame.spell_out("A line's name", label)
         self.frame.text(self.left - 0.045, middle, shown, _SMALL, ha="right", color=MUTED)
 
     def _strip(self, strip: Strip) -> None:

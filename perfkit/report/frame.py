@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from perfkit.report.canvas import Canvas
+from perfkit.report.printable import LONGEST_NAME, abridged
 from perfkit.report.style import ALERT, INK, RULE
 from perfkit.report.text import plain, width_of, wrap
 
@@ -19,6 +20,7 @@ _LEGEND_LINE = 0.15
 _LEGEND_HANDLE = 0.33
 
 _MOST_TITLE_LINES = 3
+_LONGEST_FOOTNOTE = LONGEST_NAME + 100  # A title has some words besides a name.
 
 
 def at_most(lines: list[str], most: int) -> list[str]:
@@ -36,7 +38,7 @@ class Frame(Canvas):
         """Paragraphs that follow the caption."""
         lines = wrap(title, self.text_width, TITLE_SIZE, bold=True)
         if len(lines) > _MOST_TITLE_LINES:
-            self.footnotes.append(f"The title in full: {title}")
+            self.spell_out("The title", title)
         self.y = self.lines(MARGIN, MARGIN, at_most(lines, _MOST_TITLE_LINES), TITLE_SIZE, weight="bold")
         self.y += 0.03
         for warning in warnings:
@@ -46,6 +48,11 @@ class Frame(Canvas):
         """Add small text over the whole width."""
         lines = wrap(text, self.text_width, BODY_SIZE)
         self.y = self.lines(MARGIN, self.y, lines, BODY_SIZE, color=colour) + 0.03
+
+    def spell_out(self, what: str, text: str) -> None:
+        """Add a footnote with a text that had too little room where it belongs."""
+        extent = "in full" if len(text) <= _LONGEST_FOOTNOTE and "…" not in text else "at more length"
+        self.footnotes.append(f"{what} {extent}: {abridged(text, _LONGEST_FOOTNOTE)}")
 
     def rule(self, left: float, width: float, colour: str) -> None:
         """Draw a hairline at `y`."""

@@ -76,9 +76,9 @@ class Layout:
         return [one_line(value) for value in self.values]
 
     def workload_spans(self) -> list[tuple[str, int]]:
-        """Each workload, with the number of columns that it heads."""
+        """Each workload's label, with the number of columns that it heads."""
         names = [column.workload for column in self.columns]
-        return [(name, names.count(name)) for name in dict.fromkeys(names)]
+        return [(one_line(name), names.count(name)) for name in dict.fromkeys(names)]
 
     def line_label(self, line: CellLine, inputs: Sequence[str]) -> str:
         """What stands left of a line. An input needs no name before it, and a lone job count no mention."""

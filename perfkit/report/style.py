@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from perfkit._version import __version__
+from perfkit.report.printable import abridged, printable
 from perfkit.report.text import FONT
 
 INK = "#1c2330"
@@ -35,6 +36,7 @@ _SETTINGS: dict[str, Any] = {
     "legend.fontsize": 7,
     "legend.frameon": False,
     "text.color": INK,
+    "text.hinting": "no_hinting",  # Hinted glyphs are wider than those that lines were broken for.
     "axes.labelcolor": INK,
     "axes.edgecolor": MUTED,
     "axes.linewidth": 0.6,
@@ -65,7 +67,7 @@ def styled() -> Iterator[None]:
 @styled()
 def render(figure: Figure, kind: str, title: str = "") -> bytes:
     """The figure as a png, pdf or svg file. The same figure gives the same PNG and PDF bytes."""
-    maker = f"perfkit {__version__}"
+    maker, title = f"perfkit {__version__}", abridged(printable(title))
     metadata: dict[str, dict[str, Any]] = {
         "png": {"Title": title, "Software": maker},
         "pdf": {"Title": title, "Creator": maker, "CreationDate": None},

@@ -20,6 +20,7 @@ from perfkit.report.heatmaps import (
     slowdown_grid,
 )
 from perfkit.report.page import Section, render_page
+from perfkit.report.printable import printable
 from perfkit.report.results import Results
 from perfkit.report.style import is_ours, render
 from perfkit.results import Value
@@ -56,7 +57,7 @@ def remove_stale(folder: Path, stems: Iterable[str], written: Collection[Path]) 
 def write_page(results: Results, study: str, sections: Sequence[Section], metrics: Sequence[str]) -> Path:
     """Write report.html."""
     path = results.folder / "report.html"
-    replace_file(path, render_page(results, study, sections, metrics))
+    replace_file(path, printable(render_page(results, study, sections, metrics), multiline=True))
     return path
 
 
