@@ -1,4 +1,4 @@
-"""Builds the one extension, and the two programs that replay a seeding kernel for perfkit.model."""
+"""Builds the one extension, the launcher of commands, and the two programs that replay a seeding kernel."""
 
 import hashlib
 import os
@@ -34,6 +34,8 @@ PATH_FLAG = re.compile(r"-[ILB]|-i(system|quote|dirafter|sysroot)|--sysroot|-f\w
 SEEDING = Path("kernels/seeding")
 REPLAY = Path("kernels/model/replay")
 PROGRAMS = Path("perfkit/model")
+LAUNCHER = Path("kernels/launcher")
+LAUNCHER_PROGRAM = Path("perfkit/counters/_launcher")
 
 
 def kernel_files(pattern: str) -> list[str]:
@@ -95,6 +97,7 @@ class Build(build_ext):  # type: ignore[misc]
             extension.include_dirs = [*extension.include_dirs, str(header.parent)]
             extension.depends = [*extension.depends, str(header)]
         super().build_extensions()
+        self.link_launcher()
         self.build_program("_replay", self.link_plain)
         self.build_program("_replay_traced", self.link_traced)
 
@@ -109,6 +112,8 @@ class Build(build_ext):  # type: ignore[misc]
 
     def copy_extensions_to_source(self) -> None:
         super().copy_extensions_to_source()
+        LAUNCHER_PROGRAM.unlink(missing_ok=True)
+        self.copy_file(str(self.build_lib / LAUNCHER_PROGRAM), str(LAUNCHER_PROGRAM))
         for stale in PROGRAMS.glob("_replay*"):
             stale.unlink()
         for program in (self.build_lib / PROGRAMS).glob("_replay*"):
@@ -125,6 +130,14 @@ class Build(build_ext):  # type: ignore[misc]
             link(str(program))
         except CCompilerError as error:
             self.warn(f"{name} was not built, so counters cannot be modelled or estimated: {error}")
+
+    def link_launcher(self) -> None:
+        objects = self.compile(
+            [*kernel_files("launcher/*.c"), "kernels/probe/group.c", "kernels/probe/sample.c"], []
+        )
+        # Symbols are bound at the start, or each run would bind `execv` anew, with the clock running.
+        program = str(self.build_lib / LAUNCHER_PROGRAM)
+        self.compiler.link_executable(objects, program, extra_postargs=["-Wl,-z,now"])
 
     def link_plain(self, program: str) -> None:
         timed = self.compiler.object_filenames(kernel_files("seeding/**/*.c"), output_dir=self.build_temp)
@@ -157,7 +170,7 @@ native = Extension(
     "perfkit._native",
     sources=[
         "perfkit/_native.pyx",
-        *(name for name in kernel_files("**/*.c") if Path(name).parent != REPLAY),
+        *(name for name in kernel_files("**/*.c") if Path(name).parent not in (REPLAY, LAUNCHER)),
     ],
     depends=kernel_files("**/*.[ch]"),
     include_dirs=["kernels"],

@@ -9,7 +9,7 @@
 
 enum { TEARDOWN_RETRIES = 1000, TEARDOWN_PAUSE_US = 100 };
 
-static int open_event(const pk_event *event, int leader, pk_scope scope) {
+static int open_event(const pk_event *event, int leader, pk_scope scope, pid_t task) {
     /* The group is not `pinned`, which would keep other groups off the PMU, nor `exclusive`, which never runs
      * beside the NMI watchdog. The leader starts disabled so that all members start together. */
     struct perf_event_attr attr = {
@@ -26,7 +26,7 @@ static int open_event(const pk_event *event, int leader, pk_scope scope) {
         .exclude_kernel = !event->kernel,
         .exclude_hv = !(event->user && event->kernel),
     };
-    return (int)syscall(SYS_perf_event_open, &attr, 0L, -1L, (long)leader, PERF_FLAG_FD_CLOEXEC);
+    return (int)syscall(SYS_perf_event_open, &attr, (long)task, -1L, (long)leader, PERF_FLAG_FD_CLOEXEC);
 }
 
 static int close_after_error(pk_group *group) {
@@ -35,12 +35,12 @@ static int close_after_error(pk_group *group) {
     return error;
 }
 
-int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope scope) {
+int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope scope, pid_t task) {
     group->size = 0;
     if (size > PK_GROUP_MAX)
         return E2BIG;
     for (int i = 0; i < size; i++) {
-        int fd = open_event(&events[i], i ? group->fds[0] : -1, scope);
+        int fd = open_event(&events[i], i ? group->fds[0] : -1, scope, task);
         if (fd < 0)
             return close_after_error(group);
         group->fds[group->size++] = fd;

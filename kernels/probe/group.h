@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 enum { PK_GROUP_MAX = 24 };
 
@@ -14,7 +15,7 @@ typedef struct {
 } pk_event;
 
 typedef enum {
-    PK_THREAD,      /* Only the calling thread is counted. */
+    PK_THREAD,      /* Only the thread is counted. */
     PK_DESCENDANTS, /* The threads and processes that it starts from now on are counted too. */
     PK_FROM_EXEC,   /* Only the programs that it starts are counted, each from its exec. */
 } pk_scope;
@@ -30,8 +31,9 @@ typedef struct {
     uint64_t values[PK_GROUP_MAX];
 } pk_counts;
 
-/* These return 0 or an errno. A group that failed to open is empty; an empty group reads zeros. */
-int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope scope);
+/* These return 0 or an errno. A group that failed to open is empty; an empty group reads zeros.
+ * A `task` of 0 is the calling thread. */
+int pk_group_open(pk_group *group, const pk_event *events, int size, pk_scope scope, pid_t task);
 int pk_group_read(const pk_group *group, pk_counts *counts);
 void pk_group_close(pk_group *group);
 

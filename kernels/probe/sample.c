@@ -32,7 +32,7 @@ static pk_usage usage_of(int who) {
     return pk_usage_from(&usage);
 }
 
-static pk_usage combine(pk_usage a, int sign, pk_usage b) {
+pk_usage pk_usage_add(pk_usage a, int sign, pk_usage b) {
     return (pk_usage){
         .cpu_ns = a.cpu_ns + sign * b.cpu_ns,
         .page_faults = a.page_faults + sign * b.page_faults,
@@ -41,17 +41,22 @@ static pk_usage combine(pk_usage a, int sign, pk_usage b) {
     };
 }
 
+static pk_usage process_usage(void) {
+    pk_usage own = usage_of(RUSAGE_SELF);
+    own.cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID); /* This is finer than getrusage's microseconds. */
+    return own;
+}
+
 pk_usage pk_usage_of(pk_scope scope) {
     if (scope == PK_THREAD)
         return usage_of(RUSAGE_THREAD);
-    pk_usage children = usage_of(RUSAGE_CHILDREN), own = usage_of(RUSAGE_SELF);
-    own.cpu_ns = clock_ns(CLOCK_PROCESS_CPUTIME_ID); /* This is finer than getrusage's microseconds. */
-    return combine(own, +1, children);
+    pk_usage children = usage_of(RUSAGE_CHILDREN);
+    return pk_usage_add(process_usage(), +1, children);
 }
 
 /* The clock is read closest to the work and the counters next, so neither includes the slower reads. */
 int pk_sample_begin(pk_sample *sample, const pk_group *group) {
-    sample->usage = pk_usage_of(PK_DESCENDANTS);
+    sample->usage = process_usage();
     int error = pk_group_read(group, &sample->counts);
     sample->start_ns = pk_now_ns();
     return error;
@@ -61,7 +66,7 @@ int pk_sample_end(pk_sample *sample, const pk_group *group) {
     sample->end_ns = pk_now_ns();
     pk_counts end;
     int error = pk_group_read(group, &end);
-    sample->usage = combine(pk_usage_of(PK_DESCENDANTS), -1, sample->usage);
+    sample->usage = pk_usage_add(process_usage(), -1, sample->usage);
     sample->cpu = sched_getcpu();
     if (error)
         return error;

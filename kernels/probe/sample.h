@@ -20,10 +20,12 @@ typedef struct {
 
 int64_t pk_now_ns(void);
 pk_usage pk_usage_from(const struct rusage *usage);
+pk_usage pk_usage_add(pk_usage a, int sign, pk_usage b);
 /* Returns the usage so far of the thread (PK_THREAD), or else of the process and its reaped children. */
 pk_usage pk_usage_of(pk_scope scope);
 
-/* These return 0 or an errno. After the end, `sample` holds differences. */
+/* These return 0 or an errno. After the end, `sample` holds differences. Its usage is the process's
+ * own, without any children. */
 int pk_sample_begin(pk_sample *sample, const pk_group *group);
 int pk_sample_end(pk_sample *sample, const pk_group *group);
 

@@ -1,13 +1,10 @@
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.errno cimport EINTR
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from posix.types cimport pid_t
 
 import os
-import signal
 import threading
 
 
@@ -27,7 +24,7 @@ cdef extern from "probe/group.h" nogil:
     ctypedef struct pk_counts:
         uint64_t size, enabled_ns, running_ns
         uint64_t values[PK_GROUP_MAX]
-    int pk_group_open(pk_group *, const pk_event *, int, pk_scope)
+    int pk_group_open(pk_group *, const pk_event *, int, pk_scope, pid_t)
     int pk_group_read(const pk_group *, pk_counts *)
     void pk_group_close(pk_group *)
     void pk_counts_subtract(pk_counts *, const pk_counts *)
@@ -44,10 +41,6 @@ cdef extern from "probe/sample.h" nogil:
     pk_usage pk_usage_of(pk_scope)
     int pk_sample_begin(pk_sample *, const pk_group *)
     int pk_sample_end(pk_sample *, const pk_group *)
-
-cdef extern from "probe/command.h" nogil:
-    int pk_command_start(pk_sample *, const char *, char **, const int *, pid_t *)
-    int pk_command_finish(pk_sample *, const pk_group *, pid_t, int *)
 
 cdef extern from "probe/controls.h" nogil:
     enum: PK_CONTROLS_EXACT, PK_LOOP_INSTRUCTIONS_PER_TURN, PK_CHASE_STEPS
@@ -132,13 +125,13 @@ cdef class OpenGroup:
 
     cdef pk_group group
 
-    def __cinit__(self, events, scope):
+    def __cinit__(self, events, scope, pid_t task=0):
         cdef pk_event encoded[PK_GROUP_MAX]
         for i, event in enumerate(events[:PK_GROUP_MAX]):
             encoded[i] = pk_event(
                 event.type, event.config, event.config1, event.config2, event.user, event.kernel
             )
-        cdef int error = pk_group_open(&self.group, encoded, len(events), SCOPES[scope])
+        cdef int error = pk_group_open(&self.group, encoded, len(events), SCOPES[scope], task)
         if error:
             raise OSError(error, os.strerror(error))
 
@@ -149,10 +142,11 @@ cdef class OpenGroup:
         pk_group_close(&self.group)
 
     def measure(self, work):
-        """Call `work` once and return its times and raw counts. A Kernel runs without the GIL."""
+        """Call `work` once and return its result, times and raw counts. A Kernel runs without the GIL."""
         cdef pk_sample sample
         cdef Kernel kernel
         cdef int begun, ended, status
+        result = None
         if isinstance(work, Kernel):
             kernel = work
             with nogil:
@@ -165,39 +159,13 @@ cdef class OpenGroup:
             result = work()  # The result is kept, so that freeing it is not measured.
             ended = pk_sample_end(&sample, &self.group)
         check_read(begun or ended)
-        return unpack_sample(&sample)
+        return result, unpack_sample(&sample)
 
-    def measure_command(self, bytes path, list argv, streams):
-        """Run a program with these three standard streams, and return its exit code and raw counts."""
-        cdef pk_sample sample
-        cdef int[3] fds = streams
-        cdef pid_t child
-        cdef bytes word
-        cdef int error, status = 0
-        cdef char **words = <char **>PyMem_Malloc((len(argv) + 1) * sizeof(char *))
-        if words == NULL:
-            raise MemoryError
-        try:
-            for i, word in enumerate(argv):
-                words[i] = word
-            words[len(argv)] = NULL
-            error = pk_command_start(&sample, path, words, fds, &child)
-        finally:
-            PyMem_Free(words)
-        if error:
-            raise OSError(error, os.strerror(error), os.fsdecode(path))
-        error = EINTR
-        while error == EINTR:
-            try:
-                PyErr_CheckSignals()
-            except BaseException:
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
-                raise
-            with nogil:
-                error = pk_command_finish(&sample, &self.group, child, &status)
-        check_read(error)
-        return os.waitstatus_to_exitcode(status), unpack_sample(&sample)
+    def read(self):
+        """The times and raw counts so far."""
+        cdef pk_counts counts
+        check_read(pk_group_read(&self.group, &counts))
+        return unpack_counts(&counts)
 
 
 include "region.pxi"

@@ -19,6 +19,7 @@ from perfkit.results.identity import Identity, default_name
 from perfkit.results.store import format_1_folder, read_identity
 from perfkit.sweep import schedule
 from perfkit.sweep.placement import Placement, placement_notes
+from perfkit.sweep.process import overridden_variables
 from perfkit.sweep.sweep import Experiment
 from perfkit.workloads import Arguments, Workload
 
@@ -56,7 +57,7 @@ def resolve(
 
     if "k" in plan.params:
         return resolved(None)
-    is_taken = any(one.takes("k", given) for one in workloads.values())
+    is_taken = any(one.uses("k", given) for one in workloads.values())
     if is_taken or ("k" in given and plan.k != (NO_K,)):
         return resolved(plan.k)
     # No column needs a k, so the plan has none, unless the folder that it continues was measured with one.
@@ -111,8 +112,10 @@ def _manifest(
     for series in manifest.series():
         _check(workloads[series.workload], Arguments.of(manifest, series.params), len(manifest.inputs))
     manifest = with_records(manifest, workloads)
+    if len(plan.algorithms) < len(workloads):  # The built-in kernels have no threads.
+        of_machine += overridden_variables(plan.cpus_per_job)
     found = (*inputs.notes, *of_machine, *_idle_settings(manifest, workloads))
-    return replace(manifest, notes=found, default_name=default_name(manifest))
+    return replace(manifest, notes=tuple(dict.fromkeys(found)), default_name=default_name(manifest))
 
 
 def with_records(manifest: Manifest, workloads: Mapping[str, Workload]) -> Manifest:
@@ -126,6 +129,7 @@ def with_records(manifest: Manifest, workloads: Mapping[str, Workload]) -> Manif
 def _check(workload: Workload, arguments: Arguments, inputs: int) -> None:
     try:
         workload.check(arguments)
+        workload.options.check(arguments.placeholders())
     except PerfkitError as error:
         if arguments.input is None or inputs < 2:
             raise
@@ -138,8 +142,10 @@ def _idle_settings(manifest: Manifest, workloads: Mapping[str, Workload]) -> Ite
         yield Note(notes.NO_EFFECT, "--events is ignored, as --counters is none; give --counters pmu")
     for workload in workloads.values():
         yield from (Note(notes.NO_EFFECT, doubt) for doubt in workload.doubts(manifest.parameters))
+        doubts = workload.options.doubts(manifest.parameters, max(manifest.jobs))
+        yield from (Note(notes.NO_EFFECT, doubt) for doubt in doubts)
     for name, values in manifest.parameters.items():
-        ignoring = [one for one in workloads.values() if not one.takes(name, manifest.parameters)]
+        ignoring = [one for one in workloads.values() if not one.uses(name, manifest.parameters)]
         is_input = name in manifest.input_parameters
         if is_input or len(values) > 1 or len(ignoring) == len(workloads):
             for cause, group in groupby(

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator
 
+from perfkit.api.options import PER_COLUMN
 from perfkit.api.plan import Plan
 from perfkit.api.settings import Default, K
 from perfkit.machine import format_cpu_list
@@ -19,6 +20,8 @@ def plan_flags(plan: Plan) -> list[str]:
         *([] if isinstance(plan.k, Default) else [("k", K.format(plan.k))]),
         *(("param", f"{name}={format_values(values)}") for name, values in plan.params.items()),
         *_columns(plan),
+        *((name, text) for name in PER_COLUMN for text in getattr(plan, name)),
+        *([] if plan.ok_exit == (0,) else [("ok_exit", ",".join(map(str, plan.ok_exit)))]),
         ("repeats", str(plan.repeats)),
     ]
     words = [word for name, value in pairs for word in _option(name, value)]

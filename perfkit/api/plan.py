@@ -9,6 +9,7 @@ from numbers import Integral
 from pathlib import PurePath
 from typing import Any, Self
 
+from perfkit.api.options import PER_COLUMN, with_options
 from perfkit.api.settings import Default, K, check_choice, parse_params, parse_settings
 from perfkit.counters import DEFAULT_EVENTS, parse_events
 from perfkit.datasets import ReadOptions
@@ -49,7 +50,10 @@ class Plan:
     Parameters: `params` maps names to lists of values. `datasets` and `k` are two parameters with fields
         of their own; the default `k` applies only if a column needs one. `read_options` are for data files.
     Repetition: `jobs` are the numbers of copies that run at once, each `repeats` times, seeded by `seed`.
-    CPUs: `placement`, `cpus` and `oversubscribe`.
+        More repeats follow until the intervals are within `precision` per cent, or `max_time` is spent.
+    Around each run: `prepare` and `cleanup`, and for commands `input`, `output` and `ok_exit`. The first four
+        hold one text for all columns, or one for each.
+    CPUs: `placement`, `cpus`, `cpus_per_job` and `oversubscribe`.
     Counters: `counters`, `events` and `model_machine`.
     Giving up: `strict` and `allow_missing_counters` before any work, and `timeout` in seconds for a run.
     """
@@ -75,6 +79,14 @@ class Plan:
     timeout: float | None = _by_study(None)
     params: Mapping[str, Sequence[Value]] = field(default_factory=dict, hash=False)
     named: tuple[Workload, ...] = ()
+    cpus_per_job: int = _by_study(1)
+    precision: float | None = _by_study(None)
+    max_time: float | None = _by_study(None)
+    prepare: tuple[str, ...] = ()
+    cleanup: tuple[str, ...] = ()
+    input: tuple[str, ...] = ()
+    output: tuple[str, ...] = ()
+    ok_exit: tuple[int, ...] = (0,)
 
     def __post_init__(self) -> None:
         check_choice("study", self.study, STUDIES)
@@ -95,6 +107,8 @@ class Plan:
                 "events": parse_events(",".join(self.events)),
                 "params": parse_params(self.params),
                 "named": tuple(self.named),
+                "ok_exit": tuple(sorted(set(self.ok_exit))),
+                **{name: tuple(getattr(self, name)) for name in PER_COLUMN},
             }
         )
         self._check_columns()
@@ -112,15 +126,27 @@ class Plan:
 
     def _refuse_lone_values(self) -> None:
         """Text would be taken letter by letter: commands="ls" would run l and s."""
-        for name in ("datasets", "jobs", "k", "algorithms", "workloads", "commands", "cpus", "events"):
+        for name in (
+            "datasets",
+            "jobs",
+            "k",
+            "algorithms",
+            "workloads",
+            "commands",
+            "cpus",
+            "events",
+            "ok_exit",
+            *PER_COLUMN,
+        ):
             value = getattr(self, name)
             if isinstance(value, str | int | PurePath):
-                example = (1, 2) if name in ("jobs", "k", "cpus") else (str(value),)
+                example = (1, 2) if name in ("jobs", "k", "cpus", "ok_exit") else (str(value),)
                 raise PerfkitError(f"{name}={value!r} is no tuple; write it like {name}={example!r}")
 
     def _check_columns(self) -> None:
         for workload in self.columns():
             workload.check_spelling()
+            workload.options.check_spelling()
         for name, count in Counter(workload.name for workload in self.columns()).items():
             if count > 1:
                 raise PerfkitError(f"two columns would be named {name!r}; give each a label (--name)")
@@ -135,7 +161,7 @@ class Plan:
     def _check_settings(self) -> None:
         check_choice("placement", self.placement, PLACEMENTS)
         check_choice("counter mode", self.counters, COUNTER_MODES)
-        for name in ("repeats", "seed"):
+        for name in ("repeats", "seed", "cpus_per_job"):
             if not isinstance(getattr(self, name), Integral):
                 raise PerfkitError(f"{name} is {getattr(self, name)!r}; give a whole number")
         if self.repeats < 1:
@@ -143,8 +169,15 @@ class Plan:
         self.check_size(self.parameters(with_k=bool(self.algorithms) or not isinstance(self.k, Default)))
         if not 0 <= self.seed < 2**64:
             raise PerfkitError(f"--seed {self.seed} is out of range; give 0 to 2^64 - 1")
-        if self.timeout is not None and not 0 < self.timeout <= _MOST_SECONDS:
-            raise PerfkitError(f"--timeout {self.timeout} is out of range; give seconds, up to 30 days")
+        for flag, seconds in (("--timeout", self.timeout), ("--max-time", self.max_time)):
+            if seconds is not None and not 0 < seconds <= _MOST_SECONDS:
+                raise PerfkitError(f"{flag} {seconds} is out of range; give seconds, up to 30 days")
+        if self.precision is not None and not 0 < self.precision <= 100:
+            raise PerfkitError(f"--precision {self.precision} is out of range; give per cent, such as 3")
+        if self.cpus_per_job < 1:
+            raise PerfkitError(f"--cpus-per-job {self.cpus_per_job} can run nothing; give 1 or more")
+        if not self.ok_exit or not set(self.ok_exit) <= set(range(256)):
+            raise PerfkitError("--ok-exit takes exit statuses from 0 to 255; write it like 0,1")
 
     def check_size(self, parameters: Mapping[str, Sequence[Value]]) -> None:
         """Refuse a grid over these parameters that one sweep cannot hold."""
@@ -157,12 +190,13 @@ class Plan:
 
     def columns(self) -> list[Workload]:
         """A workload for each column of the figures. Nothing is imported or looked up."""
-        return [
+        columns = [
             *map(SeedingWorkload, self.algorithms),
             *map(workload_from, self.workloads),
             *map(CommandWorkload, self.commands),
             *self.named,
         ]
+        return with_options(columns, {name: getattr(self, name) for name in PER_COLUMN}, self.ok_exit)
 
     def parameters(self, *, with_k: bool) -> dict[str, tuple[Value, ...]]:
         """`params` after the two that have fields of their own. Data sets are as they were typed."""
@@ -178,7 +212,9 @@ class Plan:
         values = {one.name: getattr(self, one.name) for one in fields(self)}
         values["read_options"] = self.read_options.to_json()
         values["named"] = [{"kind": one.kind, "spec": one.spec, "label": one.label} for one in self.named]
-        unused = [name for name in ("params", "named") if not values[name]] + [*self.params.keys() & {"k"}]
+        idle = {"params": {}, "named": [], "cpus_per_job": 1, "precision": None, "max_time": None}
+        idle |= {"ok_exit": (0,), **dict.fromkeys(PER_COLUMN, ())}
+        unused = [name for name in idle if values[name] == idle[name]] + [*self.params.keys() & {"k"}]
         plain: dict[str, Any] = json.loads(to_json({n: v for n, v in values.items() if n not in unused}))
         return plain
 
@@ -207,7 +243,8 @@ def make_plan(written: Mapping[str, Any], given: Mapping[str, Any], *, quick: bo
     for layer in (written, of_quick, given):
         settings = _overridden(settings, layer)
     options = {one.name: settings.pop(one.name) for one in fields(ReadOptions) if one.name in settings}
-    if names := settings.pop("names", ()):
+    names = settings.pop("names", ())
+    if names or any(len(settings.get(name, ())) > 1 for name in PER_COLUMN):  # The columns' order matters.
         settings["named"] = (*_labelled(settings, names), *settings.get("named", ()))
     settings.pop("order", None)
     return Plan(read_options=ReadOptions.from_json(options), **settings)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import time
 from collections.abc import Collection
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from perfkit.api.settings import check_choice
 from perfkit.report.results import read_results
 from perfkit.report.terminal import closing_notes, derived_tables
 from perfkit.results import Note, Repeat, notes, write_tables
+from perfkit.results.run import read_run
 from perfkit.studies import STUDIES
 from perfkit.sweep.runner import Outcome, measure_sweep
 from perfkit.sweep.sweep import Sweep
@@ -25,8 +27,10 @@ def introduce(sweep: Sweep, output: Output) -> None:
     manifest = sweep.manifest
     for one in manifest.inputs:
         output.say(f"Data: {one.name}, {' x '.join(f'{length:,}' for length in one.shape)}")
-    cpus = machine.format_cpu_list(sweep.placement.cpus) or "none"
-    output.say(f"CPUs: {cpus} ({manifest.settings.placement}) of {manifest.machine['cpu_model']}")
+    cpus = machine.format_cpu_list(cpu for own in sweep.placement.cpu_sets for cpu in own) or "none"
+    each = manifest.settings.cpus_per_job
+    how = manifest.settings.placement + (f", {each} for each job" if each > 1 else "")
+    output.say(f"CPUs: {cpus} ({how}) of {manifest.machine['cpu_model']}")
     output.say(f"Results: {sweep.folder}")
     for note in manifest.notes:
         output.say(f"note: {note}")
@@ -42,6 +46,8 @@ def run_and_report(sweep: Sweep, output: Output, *, figures: bool) -> Outcome[Re
     share = 100 * outcome.kernel_seconds / outcome.wall_seconds
     timing = f" in {outcome.wall_seconds:.1f} s ({share:.0f} % in the workloads)" if outcome.measured else ""
     output.say(f"Measured {outcome.measured} repeat(s){timing}{found}.")
+    if outcome.found and not outcome.measured:
+        output.say(f"Those were taken {_when_taken(sweep)}; to measure afresh, give --out a new folder.")
     if sweep.shard:
         output.say(f"When every shard has ended: perfkit report {shlex.quote(str(sweep.folder))} --model")
     else:
@@ -50,6 +56,13 @@ def run_and_report(sweep: Sweep, output: Output, *, figures: bool) -> Outcome[Re
             sweep.folder, output, with_model=True, figures=figures, said={*sweep.manifest.notes, *failures}
         )
     return outcome
+
+
+def _when_taken(sweep: Sweep) -> str:
+    finished, cases = read_run(sweep.folder).finished, set(sweep.cases)
+    times = [when for repeat, when in finished.items() if repeat.case in cases]
+    first, last = (time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(end(times))) for end in (min, max))
+    return f"at {first}" if first == last else f"from {first} to {last}"
 
 
 def _measure(sweep: Sweep, output: Output) -> Outcome[Repeat]:

@@ -199,6 +199,13 @@ def _names(value: Any) -> tuple[str, ...]:
     return _texts([name for text in _texts(value) for name in text.split(",") if name.strip()] or "")
 
 
+def _statuses(value: Any) -> tuple[int, ...]:
+    statuses = [text.strip() for text in _joined(value).split(",")]
+    if not all(re.fullmatch("[0-9]{1,3}", status) for status in statuses):
+        raise _WrongType("exit statuses, such as 0,1")
+    return tuple(map(int, statuses))
+
+
 def _datasets(texts: Iterable[str], folder: Path) -> tuple[str, ...]:
     """Split at commas, except in the name of a file."""
     names = (name for text in texts for name in ([text] if _is_file(_beside(text, folder)) else _names(text)))
@@ -234,7 +241,11 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "strict": _switch,
     "allow_missing_counters": _switch,
     "model_machine": _text,
-    "timeout": _one("a number of seconds", int, float),
+    **dict.fromkeys(("timeout", "max_time"), _one("a number of seconds", int, float)),
+    "precision": _one("a number of per cent", int, float),
+    "cpus_per_job": _whole,
+    **dict.fromkeys(("prepare", "cleanup", "input", "output"), _texts),
+    "ok_exit": _statuses,
     **dict.fromkeys(_READ_KEYS, lambda value: value),  # ReadOptions checks these itself.
     **dict.fromkeys(("columns", "missing", "skip_lines"), _joined),
 }

@@ -71,16 +71,17 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
     add(
         "--workload",
         dest="workloads",
-        metavar="MODULE:FACTORY",
+        metavar="FILE:NAME",
         action=_AddColumn,
-        help="measure the callable that factory(NAME, ...) returns; may be repeated",
+        help="module:factory or file.py:factory, which returns the callable to measure; or a C kernel, "
+        "kernel.c:name or lib.so:name; may be repeated",
     )
     add(
         "--command",
         dest="commands",
         metavar="'PROG {NAME}'",
         action=_AddColumn,
-        help="measure a program, with each {NAME} and {seed} filled in and no shell; may be repeated",
+        help="measure a program, with no shell; {NAME}, {seed}, {job} and {tmp} are filled in; may be repeated",
     )
     add(
         "--name",
@@ -90,6 +91,13 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         help="a column's label: the first --name is for the first --command or --workload, and so on",
     )
     add("--repeats", metavar="N", type=int, help=f"of each cell (default {defaults['repeats']})")
+    add(
+        "--precision",
+        metavar="PERCENT",
+        type=float,
+        help="repeat further until the intervals are this narrow",
+    )
+    add("--max-time", metavar="SECONDS", type=float, help="the most time that further repeats may take")
     add("--seed", metavar="N", type=int, help="of the kernels and of the order of repeats (default 0)")
     add("--quick", action="store_true", help=" ".join(f"--{key} {value}" for key, value in quick.items()))
     add(
@@ -97,8 +105,23 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         metavar="DIR",
         help="the results folder (default: in results/, the one that this plan extends)",
     )
+    _add_run_arguments(parser)
     _add_method_arguments(parser, default_counters=defaults["counters"])
     add_read_arguments(parser)
+
+
+def _add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    about = "Once for all columns, or once for each. {NAME}, {seed}, {job} and {tmp} are filled in."
+    add = parser.add_argument_group("around each run", about).add_argument
+    add("--prepare", metavar="CMD", action="append", help="run this before each run, unmeasured")
+    add("--cleanup", metavar="CMD", action="append", help="run this after each run, unmeasured")
+    add("--input", metavar="FILE", action="append", help="a command's stdin (default: empty)")
+    add("--output", metavar="null|pipe|FILE", action="append", help="a command's stdout (default null)")
+    add(
+        "--ok-exit",
+        metavar="LIST",
+        help="the statuses of commands that are no failure (default 0)",
+    )
 
 
 def _add_method_arguments(parser: argparse.ArgumentParser, default_counters: str) -> None:
@@ -109,6 +132,7 @@ def _add_method_arguments(parser: argparse.ArgumentParser, default_counters: str
 
     add("--placement", metavar="|".join(PLACEMENTS), help="which CPUs the jobs take first (default compact)")
     add("--cpus", metavar="LIST", help="use only these CPUs: 0-9,12")
+    add("--cpus-per-job", metavar="N", type=int, help="and as many threads in math libraries (default 1)")
     add_switch("--oversubscribe", "time-share the cores for job counts that do not fit")
     add("--counters", metavar="|".join(COUNTER_MODES), help=f"count or model (default {default_counters})")
     add("--events", metavar="LIST", help="in place of the default six: perf's names, rNNNN, pmu/event=../")

@@ -70,7 +70,7 @@ def _cpus(sweep: Sweep, jobs: int) -> list[object]:
     placement = sweep.placement
     if not placement.fits(jobs):
         return [jobs, "not timed", None]
-    cpus = ",".join(map(str, placement.cpus[:jobs])) + (
+    cpus = ",".join("+".join(map(str, own)) for own in placement.cpu_sets[:jobs]) + (
         " (time-shared)" if jobs > placement.cpu_count else ""
     )
     return [jobs, cpus, len(placement.passes(jobs))]

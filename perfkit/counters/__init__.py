@@ -1,7 +1,8 @@
 """Performance counters: event names, planning of passes, and measuring."""
 
 from perfkit.counters.group import Group
-from perfkit.counters.meter import CommandFailed, Meter, Reading
+from perfkit.counters.launcher import CommandFailed
+from perfkit.counters.meter import Meter, Reading
 from perfkit.counters.names import DEFAULT_EVENTS, column_name, parse_events
 from perfkit.counters.planning import CounterPlan, plan_counters
 from perfkit.counters.region import count

@@ -13,6 +13,7 @@ from perfkit.counters.names import SOFTWARE
 from perfkit.errors import PerfkitError
 
 Scope = Literal["thread", "descendants", "from-exec"]
+RawCounts = tuple[int, int, Sequence[int]]  # ns enabled, ns running, values
 
 
 @dataclass(frozen=True)
@@ -42,28 +43,26 @@ class Group:
         """The columns of samples.csv that its events fill."""
         return tuple(event.column for event in self.events)
 
-    def open(self, scope: Scope) -> _native.OpenGroup:
+    def open(self, scope: Scope, task: int = 0) -> _native.OpenGroup:
         """Open a group that is known to work, and explain any failure to the user."""
         try:
-            return self.try_open(scope)
+            return self.try_open(scope, task)
         except OSError as error:
             fix = "raise `ulimit -n`" if error.errno == errno.EMFILE else "run `perfkit doctor`"
             columns = ", ".join(self.columns)
             raise PerfkitError(f"the counters {columns} no longer open ({error.strerror}); {fix}") from None
 
-    def try_open(self, scope: Scope) -> _native.OpenGroup:
-        """Open a group that may not work. If the kernel refuses it, raise the OSError."""
+    def try_open(self, scope: Scope, task: int = 0) -> _native.OpenGroup:
+        """Open a group that may not work. A `task` of 0 is this thread. A refusal raises OSError."""
         if self.inheritable or scope != "from-exec":
-            return _native.OpenGroup(self._opened, scope if self.inheritable else "thread")
+            return _native.OpenGroup(self._opened, scope if self.inheritable else "thread", task)
         return _native.OpenGroup((), scope)
 
     def may_leave_its_cores(self) -> bool:
         """Whether the calling thread is allowed on a type of core that does not count this group."""
         return any(event.cpus and not os.sched_getaffinity(0) <= event.cpus for event in self.events)
 
-    def tally(
-        self, raw: tuple[int, int, Sequence[int]], switches: int, *, may_change_core_type: bool
-    ) -> Tally:
+    def tally(self, raw: RawCounts, switches: int, *, may_change_core_type: bool) -> Tally:
         """Turn the difference of two reads into scaled counts, with a reason for each that is missing."""
         enabled, running, values = raw
         counts: dict[str, int | None] = dict.fromkeys(self.columns)

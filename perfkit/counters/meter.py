@@ -1,21 +1,21 @@
 """Measures one piece of work at a time with one group of counters."""
 
-import os
+import errno
 import re
-import shutil
-import signal
-import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from operator import sub
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
 
 from perfkit import _native
-from perfkit.counters.group import Group
-from perfkit.errors import PerfkitError
+from perfkit.counters import descendants, reasons
+from perfkit.counters.descendants import Usage
+from perfkit.counters.group import Group, RawCounts
+from perfkit.counters.launcher import Invocation, Launcher
 
-_STDERR_TAIL_BYTES = 4096
-_NOT_FOUND, _NOT_RUNNABLE = 127, 126  # the statuses that a shell gives
+_LEAST_TIMES_THE_ROUNDING = 20
 
 
 @dataclass(frozen=True)
@@ -24,34 +24,21 @@ class Reading:
 
     start_ns: int  # CLOCK_MONOTONIC, which all processes share
     end_ns: int
-    cpu_seconds: float
-    page_faults: int
+    cpu_seconds: float | None
+    page_faults: int | None
     involuntary_switches: int
     migrations: int | None
     cpu: int
     counts: dict[str, int | None]  # by column, already scaled by 1 / coverage
     coverage: float | None  # the share of the time that the group was on the PMU
-    missing: dict[str, str] = field(default_factory=dict)  # "reason; fix" for each count that is None
+    missing: dict[str, str] = field(default_factory=dict)  # "reason; fix" for each column that is None
+    peak_memory_bytes: int | None = None  # of a program; a call shares its memory with the worker
+    had_leftovers: bool = False  # whether a program left processes running, which were then ended
 
     @property
     def seconds(self) -> float:
         """The wall time of the work."""
         return (self.end_ns - self.start_ns) / 1e9
-
-
-class CommandFailed(PerfkitError):
-    """A measured program could not start, or did not exit with 0. A negative status is a signal."""
-
-    def __init__(self, status: int, stderr: str) -> None:
-        super().__init__(status, stderr)
-        self.status = status
-        self.stderr = stderr
-
-    def __str__(self) -> str:
-        ending = f"exited with status {self.status}"
-        if self.status < 0:
-            ending = f"was killed by signal {-self.status} ({signal.strsignal(-self.status)})"
-        return f"the command {ending}" + (f": {self.stderr}" if self.stderr else "")
 
 
 def _migrations_so_far() -> int | None:
@@ -63,17 +50,17 @@ def _migrations_so_far() -> int | None:
     return int(match[1]) if match else None
 
 
-def _tail(stream: IO[bytes]) -> str:
-    stream.seek(max(0, stream.seek(0, os.SEEK_END) - _STDERR_TAIL_BYTES))
-    return stream.read().decode(errors="replace").strip()
-
-
 class Meter:
-    """Measures work on the thread that made it, and on the threads and processes that it starts later."""
+    """Measures work on the thread that made it, and on the threads and processes that it starts later.
 
-    def __init__(self, group: Group) -> None:
-        self._group = group
-        self._counters: _native.OpenGroup | None = self._group.open("descendants")
+    With `whole_process` it also covers the threads and descendants that exist already, as those of a pool.
+    """
+
+    def __init__(self, group: Group, *, whole_process: bool = False) -> None:
+        self._group, self._whole_process = group, whole_process
+        self._others: list[_native.OpenGroup] = []
+        self._refusal: str | None = None
+        self._counters: _native.OpenGroup | None = self._open()
 
     def __enter__(self) -> Self:
         return self
@@ -81,62 +68,106 @@ class Meter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _open(self) -> _native.OpenGroup:
+        own, self._refusal = self._group.open("descendants"), None
+        is_needed = self._whole_process and self._group.events
+        for task in descendants.other_tasks(threading.get_native_id()) if is_needed else ():
+            try:
+                self._others.append(self._group.try_open("descendants", task))
+            except OSError as error:
+                if error.errno != errno.ESRCH:  # It has ended since.
+                    self._refusal = reasons.other_task_refused(error)
+                    self._others.clear()  # Their descriptors may be all that were left.
+                    break
+        return own
+
     def close(self) -> None:
         """Release the counters. A later `measure` opens them again."""
-        if self._counters is not None:
-            self._counters.close()
-            self._counters = None
+        for counters in filter(None, [self._counters, *self._others]):
+            counters.close()
+        self._counters, self._others = None, []
 
-    def measure(self, work: Callable[[], object]) -> Reading:
-        """Run the work once. Around a `_native.Kernel` no Python code is measured."""
-        if self._counters is None:
-            self._counters = self._group.open("descendants")
-        before = _migrations_so_far()
-        raw = self._counters.measure(work)
-        after = _migrations_so_far()
-        migrations = None if before is None or after is None else after - before
-        return self._reading(raw, migrations, may_change_core_type=self._group.may_leave_its_cores())
+    def measure(self, work: Callable[[], object], check: Callable[[object], None] | None = None) -> Reading:
+        """Run the work once. Around a `_native.Kernel` no Python code is measured.
 
-    def measure_command(self, argv: Sequence[str]) -> Reading:
-        """Run a program, without a shell, and count it from its exec with all its children."""
-        path = shutil.which(argv[0])
-        if path is None:
-            status = _NOT_RUNNABLE if os.sep in argv[0] and Path(argv[0]).exists() else _NOT_FOUND
-            raise CommandFailed(status, f"{argv[0]}: no such executable program; check its path and mode")
-        words = [os.fsencode(word) for word in argv]
-        if any(b"\0" in word for word in words):
-            raise PerfkitError("an argument of the command holds a NUL character; remove it")
-        self.close()  # The program would inherit that group too, and the two would share the PMU.
-        counters = self._group.open("from-exec")
-        with Path(os.devnull).open("r+b", buffering=0) as null, tempfile.TemporaryFile() as stderr:
-            try:
-                streams = (null.fileno(), null.fileno(), stderr.fileno())
-                status, raw = counters.measure_command(os.fsencode(path), words, streams)
-            except OSError as error:
-                if error.filename is None:
-                    raise
-                raise CommandFailed(_NOT_RUNNABLE, f"{argv[0]}: {error.strerror}") from None
-            finally:
-                counters.close()
-            if status:
-                raise CommandFailed(status, _tail(stderr))
-        # A program may choose its own CPUs, so on a hybrid processor its counts are never scaled.
-        return self._reading(raw, None, may_change_core_type=any(event.cpus for event in self._group.events))
+        `check` is given what the work returned, at once.
+        """
+        self._counters = self._counters or self._open()
+        moves, usage = _migrations_so_far(), descendants.usage_so_far()
+        earlier = [one.read() for one in self._others]
+        result, raw = self._counters.measure(work)
+        if check:
+            check(result)
+        counts = _sum(raw["counts"], [one.read() for one in self._others], earlier)
+        theirs, moved = Usage(*map(sub, descendants.usage_so_far(), usage)), _migrations_so_far()
 
-    def _reading(
-        self, raw: "_native.RawReading", migrations: int | None, *, may_change_core_type: bool
-    ) -> Reading:
-        switches = raw["voluntary_switches"] + raw["involuntary_switches"]
-        tally = self._group.tally(raw["counts"], switches, may_change_core_type=may_change_core_type)
+        cpu_ns, involuntary = raw["cpu_ns"] + theirs.cpu_ns, max(0, theirs.involuntary_switches)
+        involuntary += raw["involuntary_switches"]
+        switches = involuntary + raw["voluntary_switches"] + max(0, theirs.voluntary_switches)
+        tally = self._group.tally(counts, switches, may_change_core_type=self._group.may_leave_its_cores())
+        unknown = _unknown_usage(theirs, cpu_ns)
+        refused = dict.fromkeys(tally.counts, self._refusal) if self._refusal else {}
         return Reading(
             start_ns=raw["start_ns"],
             end_ns=raw["end_ns"],
-            cpu_seconds=raw["cpu_ns"] / 1e9,
-            page_faults=raw["page_faults"],
-            involuntary_switches=raw["involuntary_switches"],
-            migrations=migrations,
+            cpu_seconds=None if "cpu_seconds" in unknown else cpu_ns / 1e9,
+            page_faults=None if "page_faults" in unknown else raw["page_faults"] + theirs.page_faults,
+            involuntary_switches=involuntary,
+            migrations=None if moves is None or moved is None else moved - moves,
             cpu=raw["cpu"],
+            counts=tally.counts | dict.fromkeys(refused),
+            coverage=None if refused else tally.coverage,
+            missing={column: why for column, why in unknown.items() if column not in tally.counts}
+            | tally.missing
+            | refused,
+        )
+
+    def measure_command(
+        self, command: Invocation | Sequence[str], launcher: Launcher | None = None
+    ) -> Reading:
+        """Run a program, without a shell, and count it from its exec with all its children."""
+        if launcher is None:
+            with Launcher() as new:
+                return self.measure_command(command, new)
+        self.close()  # The program would inherit that group too, and the two would share the PMU.
+        counters = self._group.open("from-exec", launcher.pid)
+        try:
+            ended = launcher.run(command if isinstance(command, Invocation) else Invocation(command))
+            counts = counters.read()
+        finally:
+            counters.close()
+        # A program may choose its own CPUs, so on a hybrid processor its counts are never scaled.
+        is_hybrid = any(event.cpus for event in self._group.events)
+        switches = ended.voluntary_switches + ended.involuntary_switches
+        tally = self._group.tally(counts, switches, may_change_core_type=is_hybrid)
+        return Reading(
+            start_ns=ended.start_ns,
+            end_ns=ended.end_ns,
+            cpu_seconds=ended.cpu_ns / 1e9,
+            page_faults=ended.page_faults,
+            involuntary_switches=ended.involuntary_switches,
+            migrations=None,
+            cpu=ended.cpu,
             counts=tally.counts,
             coverage=tally.coverage,
             missing=tally.missing,
+            peak_memory_bytes=ended.peak_bytes,
+            had_leftovers=bool(ended.had_leftovers),
         )
+
+
+def _sum(own: RawCounts, later: Sequence[RawCounts], earlier: Sequence[RawCounts]) -> RawCounts:
+    """Other tasks' times and values are added, as the kernel does with those that inherit a group."""
+    enabled, running, values = own
+    for now, then in zip(later, earlier, strict=True):
+        enabled, running = enabled + now[0] - then[0], running + now[1] - then[1]
+        values = [value + new - old for value, new, old in zip(values, now[2], then[2], strict=True)]
+    return enabled, running, values
+
+
+def _unknown_usage(theirs: Usage, cpu_ns: int) -> dict[str, str]:
+    if theirs.page_faults < 0 or theirs.cpu_ns < -descendants.ROUNDING_NS:
+        return dict.fromkeys(("cpu_seconds", "page_faults"), reasons.PROCESS_LOST)
+    if theirs.faults_reaped_elsewhere and cpu_ns < _LEAST_TIMES_THE_ROUNDING * descendants.ROUNDING_NS:
+        return {"cpu_seconds": reasons.ROUNDED_TO_TICKS}
+    return {}

@@ -25,6 +25,14 @@ OTHER_CORE_TYPE = (
     "pin it to one type, as with `taskset -c`"
 )
 ONE_THREAD_ONLY = "this kernel cannot pass a group on to new threads or programs, so they are not counted"
+PROCESS_LOST = (
+    "a child process left without being waited for, and took its usage with it; "
+    "wait for every process that the work starts"
+)
+ROUNDED_TO_TICKS = (
+    "work ran in processes that a fork server or a pool reaped, whose time Linux rounds to clock ticks; "
+    "keep the processes from one call to the next, or measure longer work"
+)
 _SECCOMP_FIX = (
     "start the container with `--cap-add PERFMON` (older runtimes want `SYS_ADMIN` too), "
     "or with a seccomp profile that allows perf_event_open"
@@ -38,6 +46,12 @@ def never_runs(host: Host) -> str:
     """Explain an event that opens but is never put on the PMU."""
     watchdog = ", or free the watchdog's with `sudo sysctl kernel.nmi_watchdog=0`" if host.watchdog else ""
     return f"it opens but never gets a counter; stop other profilers{watchdog}"
+
+
+def other_task_refused(error: OSError) -> str:
+    """Explain why the counters do not open on a thread or process that was there before the work."""
+    fix = "raise `ulimit -n`" if error.errno == errno.EMFILE else "start it within the factory"
+    return f"a thread or process that may take part of the work cannot be counted ({error.strerror}); {fix}"
 
 
 def _denied(event: Event, host: Host) -> str:

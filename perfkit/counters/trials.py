@@ -84,7 +84,7 @@ class Trials:
         total_enabled = total_running = total_value = 0
         with closing(self._open(events)) as counters:
             for _ in range(_MOST_ROUNDS):
-                enabled, running, values = counters.measure(work)["counts"]
+                enabled, running, values = counters.measure(work)[1]["counts"]
                 total_enabled += enabled
                 total_running += running
                 total_value += values[0]

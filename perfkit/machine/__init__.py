@@ -3,7 +3,7 @@
 from perfkit.machine.memory import available_memory
 from perfkit.machine.metadata import CpuIdentity, cpu_identity, describe_machine
 from perfkit.machine.noise import Noise, noise_sources
-from perfkit.machine.placement import PLACEMENTS, placement_order, spare_cpus
+from perfkit.machine.placement import PLACEMENTS, job_cpus, placement_order, spare_cpus
 from perfkit.machine.topology import (
     Cache,
     Cpu,
@@ -27,6 +27,7 @@ __all__ = [
     "cpu_identity",
     "describe_machine",
     "format_cpu_list",
+    "job_cpus",
     "noise_sources",
     "parse_cpu_list",
     "placement_order",

@@ -70,6 +70,14 @@ def placement_order(topology: Topology, allowed: Iterable[int], policy: str) -> 
     return tuple(cpu.id for cpu in _POLICIES[policy](_select(topology, allowed)))
 
 
+def job_cpus(topology: Topology, allowed: Sequence[int], policy: str, each: int) -> list[tuple[int, ...]]:
+    """The CPUs of as many jobs as can have `each` of their own. A job's are neighbours in any policy."""
+    order = placement_order(topology, allowed, "compact" if policy == "scatter" else policy)
+    sets = {order[start]: order[start : start + each] for start in range(0, len(order) - each + 1, each)}
+    firsts = placement_order(topology, sets, policy) if policy == "scatter" else sets
+    return [sets[first] for first in firsts]
+
+
 def spare_cpus(topology: Topology, allowed: Iterable[int], used: Iterable[int]) -> tuple[int, ...]:
     """The allowed CPUs farthest from the jobs: on another cache, else another core, else another thread."""
     busy, candidates = _select(topology, used), _select(topology, allowed)

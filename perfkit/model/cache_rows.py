@@ -30,7 +30,9 @@ class CacheRows:
         self._sharers: dict[int, list[int] | str] = {}
         for jobs in run.manifest.jobs:
             try:
-                self._sharers[jobs] = self._machine.sharers(jobs, self._settings.placement)
+                self._sharers[jobs] = self._machine.sharers(
+                    jobs, self._settings.placement, self._settings.cpus_per_job
+                )
             except PerfkitError as error:
                 self._sharers[jobs] = str(error)
         self._on_one_llc = sorted({n for own in self._sharers.values() if isinstance(own, list) for n in own})

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from perfkit._wording import suggestion
 from perfkit.errors import PerfkitError
-from perfkit.machine import Topology, placement_order, read_topology, uniform_topology
+from perfkit.machine import Topology, job_cpus, placement_order, read_topology, uniform_topology
 
 # The paper says "two processors, each having 12 cores". These caches are a Xeon E5-2680 v3's, which fits.
 _PAPER = {"sockets": "2", "cores": "12", "line": "64", "l1": "32K/8", "l2": "256K/8", "llc": "30M/20"}
@@ -49,10 +49,10 @@ class ModelledMachine:
         l2 = f", {self.l2} L2" if self.l2 else ""
         return f"{groups} cores ({self.l1} L1{l2}, {self.llc} LLC)"
 
-    def sharers(self, jobs: int, placement: str) -> list[int]:
+    def sharers(self, jobs: int, placement: str, cpus_per_job: int = 1) -> list[int]:
         """For each job, how many jobs use its last-level cache, itself included."""
         cpus = {cpu.id: cpu for cpu in self.topology.cpus}
-        placed = [cpus[cpu] for cpu in placement_order(self.topology, cpus, placement)[:jobs]]
+        placed = [cpus[own[0]] for own in job_cpus(self.topology, list(cpus), placement, cpus_per_job)[:jobs]]
         if len(placed) < jobs:
             raise PerfkitError(
                 f"the modelled machine has room for {len(placed)} jobs; "

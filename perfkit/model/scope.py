@@ -51,7 +51,7 @@ def shortfalls(manifest: Manifest, shown: Iterable[str]) -> list[Note]:
             found.append(Note(notes.NOT_MODELLED, reason, "cache misses"))
         machine = parse_machine(settings.model_machine)
         try:
-            machine.sharers(max(manifest.jobs), settings.placement)
+            machine.sharers(max(manifest.jobs), settings.placement, settings.cpus_per_job)
         except PerfkitError as error:
             found.append(Note(notes.NOT_MODELLED, str(error), f"{max(manifest.jobs)} jobs"))
     if IPC in wanted:

@@ -14,12 +14,12 @@ _BEFORE_EVENTS = ("repeat", "job", "pass", "cpu", "seed", "seconds", "overlap")
 _DEFAULT_EVENTS = ("cycles", "instructions", "l1_loads", "l1_misses", "llc_loads", "llc_misses")
 _AFTER_EVENTS = (
     *("coverage", "cpu_seconds", "page_faults", "involuntary_switches", "migrations", "oversubscribed"),
-    *("points_updated", "points_sampled", "distances", "cpu_model"),
+    *("points_updated", "points_sampled", "distances", "cpu_model", "peak_memory_bytes"),
 )
 _OF_SUMMARY = ("metric", "value", "ci_low", "ci_high", "source", "note", "flags", "repeats")
 
 # The first two are arguments of the drawing calls, beside which a keyword could not choose a value.
-_RESERVED = ("folder", "metrics", "tmp", "peak_memory_bytes")
+_RESERVED = ("folder", "metrics", "tmp")
 
 TAKEN_NAMES = frozenset(
     {WORKLOAD_COLUMN, "jobs", *_BEFORE_EVENTS, *_DEFAULT_EVENTS, *_AFTER_EVENTS, *_OF_SUMMARY, *_RESERVED}

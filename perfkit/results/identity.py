@@ -10,6 +10,7 @@ from perfkit.counters import column_name
 from perfkit.results.case import Case, Value
 from perfkit.results.manifest import InputRecord, Manifest, Settings, WorkloadRecord
 from perfkit.results.records import to_json
+from perfkit.results.used_files import digest_now, path_of
 
 # These change no sample. The counter mode and the events count only through the events that they select.
 _FREE = (
@@ -20,6 +21,8 @@ _FREE = (
     "allow_missing_counters",
     "model_machine",
     "timeout",
+    "precision",
+    "max_time",
 )
 _ELSEWHERE = "give --out another folder"
 _brief = reprlib.Repr()
@@ -61,7 +64,9 @@ class Identity:
         self._shares_cpus = _sharing(manifest, cases) | self._shares_cpus
         for new in _workloads_in(manifest, cases):
             known = self.workloads.get(new.name, new)
-            self.workloads[new.name] = replace(known, fingerprint=new.fingerprint | known.fingerprint)
+            self.workloads[new.name] = replace(
+                known, fingerprint=new.fingerprint | known.fingerprint, files=new.files | known.files
+            )
         self.inputs |= {(one.parameter, one.name): one for one in _inputs_in(manifest, cases)}
 
     def conflict(self, manifest: Manifest, cases: Collection[Case] | None = None) -> str | None:
@@ -82,6 +87,14 @@ class Identity:
                 return f"has {jobs} jobs measured on {then}, and this run has {now}; {_ELSEWHERE}"
         pairs = ((self.workloads.get(new.name, new), new) for new in _workloads_in(manifest, cases))
         return next(filter(None, (_workload_conflict(*pair) for pair in pairs)), None)
+
+    def outdated(self, manifest: Manifest) -> str | None:
+        """Like conflict(), if a file that the plan's columns were measured with is not the same now."""
+        for name in (one.name for one in manifest.workloads if one.name in self.workloads):
+            for key, digest in self.workloads[name].files.items():
+                if digest_now(key) != digest:
+                    return _older_samples(f"{path_of(key)}, which {name} uses,")
+        return None
 
     def _plan_differences(
         self, first: Manifest, new: Manifest, cases: Collection[Case] | None
@@ -135,15 +148,26 @@ def _difference(name: str, there: object, here: object) -> str:
     return f"{name} is {_brief.repr(there)} there and {_brief.repr(here)} here"
 
 
+def _older_samples(changed: str) -> str:
+    return (
+        f"holds older samples: {changed} has changed since they were taken; "
+        f"{_ELSEWHERE}, and see the change with `perfkit compare`"
+    )
+
+
 def _workload_conflict(known: WorkloadRecord, new: WorkloadRecord) -> str | None:
     if (known.kind, known.spec) != (new.kind, new.spec):
         told = _difference(f"the column {new.name}", known.spec, new.spec)
         return f"holds a different plan: {told}; give the column another --name, or {_ELSEWHERE}"
+    for option in sorted(known.options | new.options):
+        if (there := known.options.get(option)) != (here := new.options.get(option)):
+            told = _difference(f"--{option} of {new.name}", there, here)
+            return f"holds a different plan: {told}; {_ELSEWHERE}"
     if any(known.fingerprint.get(part, digest) != digest for part, digest in new.fingerprint.items()):
-        return (
-            f"holds older samples: the code of {new.name} has changed since they were taken; "
-            f"{_ELSEWHERE}, and see the change with `perfkit compare`"
-        )
+        return _older_samples(f"the code of {new.name}")
+    for key, digest in new.files.items():
+        if known.files.get(key, digest) != digest:
+            return _older_samples(f"{key}, which {new.name} uses,")
     for name, value in new.environment.items():
         if (before := known.environment.get(name, value)) != value:
             return (
@@ -162,7 +186,9 @@ def digest_of_identity(manifest: Manifest, *more: object) -> str:
     changed = {
         n: getattr(settings, n) for n in _binding_settings() if getattr(settings, n) != getattr(defaults, n)
     }
-    columns = sorted((one.name, one.kind, one.spec) for one in manifest.workloads)
+    columns = sorted(
+        (one.name, one.kind, one.spec, *sorted(one.options.items())) for one in manifest.workloads
+    )
     inputs = sorted((one.name, one.checksum) for one in manifest.inputs)
     parts = [
         sorted(changed.items()),

@@ -57,6 +57,10 @@ class Journal:
     def add_failure(self, repeat: Repeat, message: str) -> None:
         self._append("failure", case=repeat.case, repeat=repeat.number, message=message)
 
+    def add_files(self, workload: str, files: Mapping[str, str]) -> None:
+        """Record digests of files that a workload uses. The repeat that follows syncs them."""
+        self._append("files", durable=False, workload=workload, files=files)
+
     def add_note(self, note: Note) -> None:
         self._append("note", note=note)
 

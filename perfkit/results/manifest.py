@@ -35,6 +35,9 @@ class Settings:
     allow_missing_counters: bool = False
     model_machine: str | None = None
     timeout: float | None = None
+    cpus_per_job: int = 1
+    precision: float | None = None
+    max_time: float | None = None
 
     @property
     def for_the_model(self) -> tuple[object, ...]:
@@ -73,6 +76,10 @@ class WorkloadRecord:
     """The exact counts that it reports with each sample: each column with its label."""
     may_sleep: bool = True
     """Whether it may leave the CPU by its own choice, so that time off the CPU proves no disturbance."""
+    options: dict[str, str] = field(default_factory=dict)
+    """Those of --prepare, --cleanup, --input and --output that it runs with."""
+    files: dict[str, str] = field(default_factory=dict)
+    """Digests of the files that it was seen to use, by the keys of used_files.py. Journals fill this."""
 
     def limited_to(self, cases: Collection[Case]) -> "WorkloadRecord":
         """This record without the digests of code that none of these cases runs."""
@@ -133,7 +140,7 @@ class Manifest:
     machine: dict[str, Any] = field(default_factory=dict)
     """As machine.describe_machine() gives it. It is empty until the plan reaches a compute node."""
     cpu_count: int | None = None
-    """How many jobs can each have a CPU there."""
+    """How many jobs can each have CPUs of their own there."""
     counters: CounterRecord = field(default_factory=CounterRecord)
     notes: tuple[Note, ...] = ()
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))

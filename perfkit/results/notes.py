@@ -16,6 +16,8 @@ FAILED = "failed"
 PENDING = "pending"
 INPUT = "input"
 NO_EFFECT = "no-effect"
+OVERRIDDEN = "overridden"
+LEFT_RUNNING = "left-running"
 ADDED_LATER = "added-later"
 UNCHECKED = "unchecked"
 JOURNAL = "journal"
@@ -32,7 +34,7 @@ _WITH_SUBJECT = {
     JOURNAL: "{subject} {cause}",
 }
 # The other kinds say what a plan or a machine lacked, which a later run on the folder may have made good.
-ABOUT_SAMPLES = frozenset({TIME_SHARED, MIXED_CORES, COUNTS_MISSING, INPUT, OTHER})
+ABOUT_SAMPLES = frozenset({TIME_SHARED, MIXED_CORES, COUNTS_MISSING, INPUT, OVERRIDDEN, LEFT_RUNNING, OTHER})
 
 
 @dataclass(frozen=True)

@@ -151,6 +151,8 @@ def _writer(path: Path, header: Record, records: list[Record]) -> Writer:
                 writer.failures[_repeat(record)] = record["message"]
             case "skipped":
                 writer.skipped[from_json(Case, record["case"])] = record["reason"]
+            case "files":
+                writer.manifest.workload(record["workload"]).files.update(record["files"])
             case "note":
                 writer.notes.append(from_json(Note, record["note"]))
             case "totals":

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 from perfkit.errors import PerfkitError
@@ -31,13 +32,23 @@ _REBUILT = re.compile(r"(samples|summary)\.csv|report\.html|(heatmaps|slowdown).
 
 def default_folder(manifest: Manifest) -> Path:
     """Where a plan goes without --out: to the folder that it resumes or extends, or else to a new one."""
+    outdated = set()
     for folder in _candidates(manifest):
         try:
-            if not read_identity(folder, manifest)[0].conflict(manifest):
-                return folder
+            identity = read_identity(folder, manifest)[0]
         except PerfkitError:  # It is this plan's folder all the same, and opening it will name the damage.
             return folder
-    return _RESULTS / manifest.default_name
+        if identity.outdated(manifest):
+            outdated.add(folder)
+        elif not identity.conflict(manifest):
+            return folder
+    return next(folder for folder in _namesakes(manifest) if folder not in outdated)
+
+
+def _namesakes(manifest: Manifest) -> Iterator[Path]:
+    """A plan does not show all the files that it uses, so each version of those gets a number."""
+    yield _RESULTS / manifest.default_name
+    yield from (_RESULTS / f"{manifest.default_name}-{number}" for number in count(2))
 
 
 def format_1_folder(manifest: Manifest) -> Path:
@@ -47,17 +58,24 @@ def format_1_folder(manifest: Manifest) -> Path:
 
 def _candidates(manifest: Manifest) -> Iterator[Path]:
     """The folders with this plan's name; then those that perfkit named and that have no other columns."""
-    yield from filter(Path.is_dir, (format_1_folder(manifest), _RESULTS / manifest.default_name))
+    yield from filter(Path.is_dir, [format_1_folder(manifest)])
+    yield from (
+        one for one in sorted(_RESULTS.glob(f"{manifest.default_name}*")) if _is_named_by(one, manifest)
+    )
     sizes = {}
     for folder in sorted(path.parent for path in _RESULTS.glob(f"*/{MANIFEST}")):
         with suppress(PerfkitError):
             if not _is_part_of(load_manifest(folder), manifest):  # Spares reading most folders' journals.
                 continue
             run = read_run(folder)
-            is_ours = any(folder.name == writer.manifest.default_name for writer in run.writers)
+            is_ours = any(_is_named_by(folder, writer.manifest) for writer in run.writers)
             if is_ours and run.repeats and _is_part_of(run.manifest, manifest):
                 sizes[folder] = len(run.repeats)
     yield from sorted(sizes, key=lambda folder: -sizes[folder])
+
+
+def _is_named_by(folder: Path, manifest: Manifest) -> bool:
+    return bool(re.fullmatch(rf"{re.escape(manifest.default_name)}(-[0-9]+)?", folder.name))
 
 
 def _is_part_of(stored: Manifest, new: Manifest) -> bool:
@@ -82,7 +100,7 @@ def read_identity(folder: Path, manifest: Manifest) -> tuple[Identity, set[Repea
 def check_folder(folder: Path, manifest: Manifest) -> set[Repeat]:
     """The repeats that the folder holds. Raises PerfkitError if the plan may not be measured into it."""
     identity, done = read_identity(folder, manifest)
-    if conflict := identity.conflict(manifest):
+    if conflict := identity.conflict(manifest) or identity.outdated(manifest):
         raise PerfkitError(f"{folder} {conflict}")
     if folder.is_dir() and not (folder / MANIFEST).exists() and not journal_paths(folder):
         with writing(folder):

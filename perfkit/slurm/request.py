@@ -42,6 +42,11 @@ class Request:
         return options if sets_memory else ["--mem=0", *options]
 
 
+def cpus_needed(manifest: Manifest) -> int:
+    """The fewest CPUs on which a node can time every case."""
+    return manifest.settings.cpus_per_job * (1 if manifest.settings.oversubscribe else max(manifest.jobs))
+
+
 def check_partition(manifest: Manifest, request: Request) -> None:
     """Refuse now what would wait in the queue for ever, or share its node."""
     names = request.partition or os.environ.get("SBATCH_PARTITION")
@@ -56,8 +61,14 @@ def check_partition(manifest: Manifest, request: Request) -> None:
     most = max(
         (kind.cpus if manifest.settings.placement == "smt" else kind.cores for kind in kinds), default=None
     )
-    if most is not None and most < max(manifest.jobs) and not manifest.settings.oversubscribe:
+    if most is not None and most < cpus_needed(manifest):
+        each = manifest.settings.cpus_per_job
+        cores, to_lower = (
+            "a core" if each == 1 else f"{each} cores",
+            "jobs" if most >= each else "cpus-per-job",
+        )
         raise PerfkitError(
-            f"{max(manifest.jobs)} jobs need a core each, and the nodes of partition "
-            f"{names or kinds[0].partition} have room for {most}; name another --partition, or lower --jobs"
+            f"{max(manifest.jobs)} jobs need {cores} each, and the nodes of partition "
+            f"{names or kinds[0].partition} have room for {most // each}; "
+            f"name another --partition, or lower --{to_lower}"
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 from perfkit.errors import PerfkitError
 from perfkit.results import Manifest
 from perfkit.slurm.records import SLURM_FOLDER
-from perfkit.slurm.request import Request
+from perfkit.slurm.request import Request, cpus_needed
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,12 @@ class ScriptWriter:
     def array(self, shards: Sequence[int], node: str | None) -> Script:
         """Tasks always count from 0 and look their shard up, since MaxArraySize caps the index."""
         throttle = f"%{self.request.throttle}" if self.request.throttle else ""
+        cpus = cpus_needed(self.manifest)
         options = (
             f"--job-name=perfkit-{self.manifest.settings.study}",
             f"--array=0-{len(shards) - 1}{throttle}",
             *([f"--nodelist={node}"] if node else []),
-            *([] if self.manifest.settings.oversubscribe else [f"--mincpus={max(self.manifest.jobs)}"]),
+            *([f"--mincpus={cpus}"] if cpus > 1 or not self.manifest.settings.oversubscribe else []),
             *self._common_options("%A_%a"),
         )
         lines = (

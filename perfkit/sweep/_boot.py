@@ -1,4 +1,4 @@
-"""A worker's first lines, run by path: python -P _boot.py CPU SOCKET BARRIER SEARCH_PATH..."""
+"""A worker's first lines, run by path: python -P _boot.py CPU,CPU... SOCKET BARRIER SEARCH_PATH..."""
 
 import importlib.util
 import os
@@ -15,8 +15,9 @@ def _import_the_parents_perfkit() -> None:
 
 
 if __name__ == "__main__":
-    cpu, socket, barrier = map(int, sys.argv[1:4])
-    os.sched_setaffinity(0, {cpu})  # First, so that all that follows is allocated on this CPU's node.
+    # First, so that all that follows is allocated on these CPUs' node.
+    os.sched_setaffinity(0, map(int, sys.argv[1].split(",")))
+    socket, barrier = map(int, sys.argv[2:4])
     parents_path = sys.argv[4:]
     del sys.argv[1:]
     sys.path += parents_path  # Last for now, so that a user's random.py cannot break numpy's import.

@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import cycle, islice
+from functools import cached_property
+from itertools import chain, cycle, islice
 
 from perfkit import machine
 from perfkit.counters import CounterPlan, Group, plan_counters
@@ -16,18 +17,23 @@ from perfkit.sweep.parameters import JOBS
 
 @dataclass(frozen=True)
 class Placement:
-    """The CPU of each job, and the counter passes on each of those CPUs."""
+    """The CPUs of each job, and the counter passes on each of those CPUs."""
 
-    cpus: tuple[int, ...]
-    """Job j runs on cpus[j], whatever the job count. CPUs recur only under --oversubscribe."""
+    cpu_sets: tuple[tuple[int, ...], ...]
+    """Job j runs on cpu_sets[j], whatever the job count. CPUs recur only under --oversubscribe."""
     cpu_count: int
-    """How many jobs can each have a CPU."""
+    """How many jobs can each have CPUs of their own."""
     shortage: str | None
     """Why the larger job counts are not timed, and the fix."""
     counters: dict[int, CounterPlan]
     """By CPU. CPUs of one kind share one plan."""
     topology: machine.Topology
     allowed: tuple[int, ...]
+
+    @cached_property
+    def cpus(self) -> tuple[int, ...]:
+        """Each job's first CPU."""
+        return tuple(own[0] for own in self.cpu_sets)
 
     def fits(self, jobs: int) -> bool:
         """Whether that many jobs are timed here."""
@@ -62,7 +68,8 @@ class Placement:
     def parent_aside(self, jobs: int) -> Iterator[None]:
         """Keep the calling thread off the CPUs of that many jobs, if it has any others."""
         before = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, machine.spare_cpus(self.topology, self.allowed, self.cpus[:jobs]) or before)
+        taken = chain.from_iterable(self.cpu_sets[:jobs])
+        os.sched_setaffinity(0, machine.spare_cpus(self.topology, self.allowed, taken) or before)
         try:
             yield
         finally:
@@ -74,12 +81,17 @@ def place_jobs(settings: Settings, jobs: Sequence[int]) -> Placement:
     topology = machine.read_topology()
     usable = machine.allowed_cpus(settings.cpus)
     order = machine.placement_order(topology, usable, settings.placement)
-    timed = [count for count in jobs if settings.oversubscribe or count <= len(order)]
-    cpus = tuple(islice(cycle(order), max(timed, default=0)))
+    sets = machine.job_cpus(topology, usable, settings.placement, settings.cpus_per_job)
+    if not sets:
+        have = _available(settings, order)
+        raise PerfkitError(f"--cpus-per-job {settings.cpus_per_job}: {have}; give at most {len(order)}")
+    timed = [count for count in jobs if settings.oversubscribe or count <= len(sets)]
+    taken = tuple(islice(cycle(sets), max(timed, default=0)))
+    cpus = tuple(chain.from_iterable(taken))
     placement = Placement(
-        cpus=cpus,
-        cpu_count=len(order),
-        shortage=None if len(timed) == len(jobs) else _shortage(settings.placement, order, usable),
+        cpu_sets=taken,
+        cpu_count=len(sets),
+        shortage=None if len(timed) == len(jobs) else _shortage(settings, order, usable),
         counters=_plan_per_kind(settings.events_to_count, cpus or order[:1], topology),
         topology=topology,
         allowed=machine.allowed_cpus(),
@@ -96,11 +108,12 @@ def placement_notes(placement: Placement, jobs: Sequence[int]) -> list[Note]:
     if placement.shortage:
         found.append(Note(notes.NOT_TIMED, placement.shortage, crowded))
     elif crowded:
-        cause = f"time-share {placement.cpu_count} CPU(s), so their times include waiting"
+        shared = len(set(chain.from_iterable(placement.cpu_sets)))
+        cause = f"time-share {shared} CPU(s), so their times include waiting"
         found.append(Note(notes.TIME_SHARED, cause, crowded))
     if len(kinds := placement.kinds()) > 1:
         listed = " and ".join(machine.format_cpu_list(cpus) for cpus, _ in kinds)
-        first_mixed = placement.cpus.index(kinds[1][0][0]) + 1
+        first_mixed = next(n for n, own in enumerate(placement.cpu_sets, 1) if kinds[1][0][0] in own)
         cause = (
             f"CPUs {listed} are different kinds of core, and cells of {first_mixed} "
             "or more jobs average over them; give --cpus of one kind"
@@ -126,13 +139,17 @@ def _refuse_what_lacks(placement: Placement, settings: Settings, most_jobs: int)
         raise PerfkitError(f"--strict: {lacking} (or go without: --allow-missing-counters)")
 
 
-def _shortage(policy: str, order: tuple[int, ...], usable: tuple[int, ...]) -> str:
-    unit = "CPU" if policy == "smt" else "core"
-    have = f"only 1 {unit} is" if len(order) == 1 else f"only {len(order)} {unit}s are"
+def _available(settings: Settings, order: tuple[int, ...]) -> str:
+    unit = "CPU" if settings.placement == "smt" else "core"
+    return f"only 1 {unit} is available" if len(order) == 1 else f"only {len(order)} {unit}s are available"
+
+
+def _shortage(settings: Settings, order: tuple[int, ...], usable: tuple[int, ...]) -> str:
+    each = f", and each job takes {settings.cpus_per_job}" if settings.cpus_per_job > 1 else ""
     fixes = ["widen --cpus" if len(usable) < len(machine.allowed_cpus()) else "use a larger machine"]
     if len(order) < len(usable):
         fixes.append("try --placement smt")
-    return f"{have} available; {', '.join(fixes)}, or time-share with --oversubscribe"
+    return f"{_available(settings, order)}{each}; {', '.join(fixes)}, or time-share with --oversubscribe"
 
 
 def _plan_per_kind(

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from multiprocessing.connection import wait
@@ -9,8 +10,9 @@ from typing import Self
 
 from perfkit.results import Case, Series
 from perfkit.sweep.barrier import Barrier
+from perfkit.sweep.job import JobError, JobRequest, JobResult
 from perfkit.sweep.process import WorkerProcess, allow_descriptors_for
-from perfkit.sweep.worker import JobError, JobRequest, JobResult, send_setup
+from perfkit.sweep.worker import send_setup
 from perfkit.workloads.base import Array, Workload
 
 _START_SECONDS = 120.0  # Importing numpy from a busy network file system can take a minute.
@@ -31,12 +33,17 @@ class RoundFailed(Exception):
 class WorkerPool:
     """Runs rounds of jobs. Job j is always the same process, on `cpus[j]`."""
 
-    def __init__(self, cpus: Sequence[int], workloads: Mapping[str, Workload], array: Array | None) -> None:
+    def __init__(
+        self, cpus: Sequence[Sequence[int]], workloads: Mapping[str, Workload], array: Array | None
+    ) -> None:
         self._cpus, self._workloads, self._array = cpus, workloads, array
         allow_descriptors_for(len(cpus))
         self._barrier = Barrier.create(len(cpus))
         self._workers: dict[int, WorkerProcess] = {}
         self._has_run: dict[int, set[Series]] = {}
+        self._scratch = None  # It holds each {tmp}, and is removed from here because workers are killed.
+        if any(one.uses_tmp() for one in workloads.values()):
+            self._scratch = tempfile.TemporaryDirectory(prefix="perfkit-", ignore_cleanup_errors=True)
 
     def __enter__(self) -> Self:
         return self
@@ -47,6 +54,8 @@ class WorkerPool:
         for job in list(self._workers):
             self._remove(job)
         os.close(self._barrier.descriptor)
+        if self._scratch:
+            self._scratch.cleanup()
 
     def is_warm(self, case: Case) -> bool:
         """Whether the processes that are now this case's jobs have all run its series before."""
@@ -72,9 +81,10 @@ class WorkerPool:
             self._workers[job] = WorkerProcess(self._cpus[job], self._barrier.descriptor, _START_SECONDS)
             self._has_run[job] = set()
         failures = []
+        scratch = self._scratch.name if self._scratch else None
         for job in new:
             try:
-                send_setup(self._workers[job].connection, self._workloads, self._array)
+                send_setup(self._workers[job].connection, self._workloads, self._array, scratch)
                 self._workers[job].connection.recv()
             except (EOFError, OSError):
                 failures.append(self._reap(job))

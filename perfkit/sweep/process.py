@@ -9,8 +9,11 @@ import socket
 import struct
 import subprocess
 import sys
+from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
+
+from perfkit.results import Note, notes
 
 _BOOT = Path(__file__).resolve().with_name("_boot.py")
 _THREAD_LIMITS = (
@@ -28,6 +31,17 @@ _DESCRIPTORS_EACH = 3
 _OTHER_DESCRIPTORS = 256
 
 
+def overridden_variables(cpus_per_job: int) -> Iterator[Note]:
+    """A note if the user has set a number of threads that the workers will not see."""
+    given = {name: os.environ.get(name, "").strip() for name in _THREAD_LIMITS}
+    if others := [f"{name}={value}" for name, value in given.items() if value not in ("", str(cpus_per_job))]:
+        cause = (
+            f"overridden with {cpus_per_job}, the number of a job's CPUs; set that with --cpus-per-job, "
+            "or put `env NAME=VALUE` before a command"
+        )
+        yield Note(notes.OVERRIDDEN, cause, ", ".join(others))
+
+
 def allow_descriptors_for(workers: int) -> None:
     """The usual soft limit of 1,024 is too few for a job on every thread of a large node."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -39,8 +53,8 @@ def allow_descriptors_for(workers: int) -> None:
 class WorkerProcess:
     """A worker in a process group of its own: Ctrl-C reaches the parent alone, which ends them all."""
 
-    def __init__(self, cpu: int, barrier: int, timeout: float) -> None:
-        """Start a worker on `cpu`. Reads and writes that stall for `timeout` seconds raise OSError."""
+    def __init__(self, cpus: Sequence[int], barrier: int, timeout: float) -> None:
+        """Start a worker on `cpus`. Reads and writes that stall for `timeout` seconds raise OSError."""
         self._stderr = os.memfd_create("perfkit-stderr")  # Not on disk, which may be full.
         fcntl.fcntl(self._stderr, fcntl.F_SETFL, os.O_APPEND)
         read_end, self._write_end = os.pipe()
@@ -49,13 +63,13 @@ class WorkerProcess:
             ours.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", int(timeout) + 1, 0))
         self.connection = Connection(ours.detach())
         with theirs, os.fdopen(read_end, "rb"):
-            arguments = map(str, (cpu, theirs.fileno(), barrier, *sys.path))
+            arguments = map(str, (",".join(map(str, cpus)), theirs.fileno(), barrier, *sys.path))
             self._process = subprocess.Popen(
                 [sys.executable, "-P", _BOOT, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=self._stderr,
-                env={**os.environ, **dict.fromkeys(_THREAD_LIMITS, "1")},
+                env={**os.environ, **dict.fromkeys(_THREAD_LIMITS, str(len(cpus)))},
                 pass_fds=(theirs.fileno(), barrier, read_end),
                 process_group=0,
             )

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Generic
 
 from perfkit.counters import Group
-from perfkit.results import InputRecord, Journal, Note, Repeat, Series, check_folder, notes, open_journal
+from perfkit.results import InputRecord, Journal, Note, Repeat, Series, check_folder, open_journal
+from perfkit.sweep.job import JobRequest, JobResult
 from perfkit.sweep.pool import RoundFailed, WorkerPool
 from perfkit.sweep.progress import Forecast, Key, Progress
 from perfkit.sweep.samples import kernel_seconds, samples_of
 from perfkit.sweep.schedule import job_seed
 from perfkit.sweep.sweep import Sweep
 from perfkit.sweep.timeouts import FailureCounts, Timeouts
-from perfkit.sweep.worker import JobRequest, JobResult
+from perfkit.sweep.watch import FileWatch
 
 _WARM_UP = -1  # The repeat whose seeds warm-ups use, so that no sample runs on inputs just rehearsed.
 
@@ -77,6 +78,7 @@ class _Runner:
         )
         self._last_error: dict[Series, str] = {}
         self._noted: set[Note] = set()
+        self._files = FileWatch(journal, sweep.experiment.workloads)
         self.outcome = Outcome[Repeat](sweep.folder, found=len(sweep.repeats) - len(pending))
 
     def run_all(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> None:
@@ -84,7 +86,7 @@ class _Runner:
         experiment = self._sweep.experiment
         is_needed = any(map(experiment.takes_input, {repeat.case.series for repeat in repeats}))
         array = experiment.load_input(own) if own and is_needed else None
-        with WorkerPool(self._sweep.placement.cpus, experiment.workloads, array) as pool:
+        with WorkerPool(self._sweep.placement.cpu_sets, experiment.workloads, array) as pool:
             self._warm_up_all(pool, repeats)
             self._measure_all(pool, repeats)
 
@@ -118,7 +120,8 @@ class _Runner:
         if not pool.is_warm(repeat.case):
             self._announce(repeat, warming_up=True)
             groups = self._sweep.placement.passes(repeat.case.jobs)[0]
-            self._run_round(pool, self._requests(repeat._replace(number=_WARM_UP), groups))
+            results = self._run_round(pool, self._requests(repeat._replace(number=_WARM_UP), groups))
+            self._files.add(repeat.case.series, results[0].files)
 
     def _measure(self, pool: WorkerPool, repeat: Repeat) -> None:
         self._warm_up(pool, repeat)  # Does nothing unless a worker has been replaced.
@@ -128,10 +131,10 @@ class _Runner:
             requests = self._requests(repeat, groups)
             results = self._run_round(pool, requests)
             samples += samples_of(requests, results, index, sweep.manifest.machine["cpu_model"])
-            self._note_missing_counts(results)
-        if (
-            not self.outcome.measured
-        ):  # An empty folder takes any plan, and another node may have taken it since.
+            self._keep_notes(results)
+        self._files.vouch_for(repeat.case.series)
+        # An empty folder takes any plan, and another node may have taken it since.
+        if not self.outcome.measured:
             check_folder(sweep.folder, sweep.manifest)
         self._journal.add_repeat(repeat, samples)
         self._failed.forgive(repeat.case)
@@ -144,11 +147,12 @@ class _Runner:
         return [
             JobRequest(
                 case,
-                arguments,
+                arguments._replace(job=job),
                 job_seed(sweep.manifest.settings.seed, repeat.number, job),
                 group,
                 job,
                 crowded,
+                finds_files=repeat.number == _WARM_UP and job == 0,
             )
             for job, group in enumerate(groups)
         ]
@@ -170,9 +174,9 @@ class _Runner:
             done, total = self.outcome.found + self.outcome.measured, len(self._sweep.repeats)
             self._progress(Progress(done, total, repeat, warming_up, self._forecast.seconds_left()))
 
-    def _note_missing_counts(self, results: Sequence[JobResult]) -> None:
-        for column, why in sorted({pair for result in results for pair in result.reading.missing.items()}):
-            if (note := Note(notes.COUNTS_MISSING, why, column)) not in self._noted:
+    def _keep_notes(self, results: Sequence[JobResult]) -> None:
+        for note in (note for result in results for note in result.notes):
+            if note not in self._noted:
                 self._noted.add(note)
                 self._journal.add_note(note)
 

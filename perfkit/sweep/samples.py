@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from perfkit.results.reading import Sample
-from perfkit.sweep.worker import JobRequest, JobResult, Timeline
+from perfkit.sweep.job import JobRequest, JobResult, Timeline
 
 
 def samples_of(
@@ -24,6 +24,7 @@ def samples_of(
             "page_faults": result.reading.page_faults,
             "involuntary_switches": result.reading.involuntary_switches,
             "migrations": result.reading.migrations,
+            "peak_memory_bytes": result.reading.peak_memory_bytes,
             "oversubscribed": request.oversubscribed,
             "cpu_model": cpu_model,
             **result.counts,
@@ -50,7 +51,12 @@ def _overlap(own: Timeline, neighbours: Sequence[Timeline]) -> float:
     idle = sorted(
         gap
         for other in neighbours
-        for gap in ((own.start, other.start), (other.end, other.busy_from), (other.busy_until, own.end))
+        for gap in (
+            (own.start, other.start),
+            (other.end, other.busy_from),
+            (other.busy_until, own.end),
+            *other.pauses,
+        )
     )
     lost, covered_until = 0, own.start
     for gap_start, gap_end in idle:

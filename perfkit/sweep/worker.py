@@ -3,79 +3,41 @@
 import faulthandler
 import os
 import sys
-import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import NamedTuple
 
 import numpy as np
 
-from perfkit.counters import CommandFailed, Group, Meter, Reading
+from perfkit.counters import CommandFailed
 from perfkit.errors import PerfkitError
-from perfkit.results import Case
 from perfkit.sweep.barrier import Barrier
-from perfkit.workloads.base import Arguments, Array, Workload
+from perfkit.sweep.job import JobError, JobResult, run_job
+from perfkit.workloads.base import Array, Workload
 
 _CHUNK_BYTES = 1 << 20  # A connection buffers each message whole, so an array travels in pieces.
 
 
-@dataclass(frozen=True)
-class JobRequest:
-    """One job's part in a round."""
-
-    case: Case
-    arguments: Arguments
-    seed: int
-    group: Group
-    job: int
-    oversubscribed: bool
-
-
-class Timeline(NamedTuple):
-    """One job's round, in nanoseconds of the monotonic clock: measured, then kept busy."""
-
-    start: int
-    end: int
-    busy_from: int
-    busy_until: int
-
-
-@dataclass(frozen=True)
-class JobResult:
-    """What a job measured, with the counts that its workload reports."""
-
-    reading: Reading
-    counts: dict[str, int]
-    timeline: Timeline
-
-
-@dataclass(frozen=True)
-class JobError:
-    """The answer of a job whose workload raised."""
-
-    message: str
-
-
-def send_setup(connection: Connection, workloads: Mapping[str, Workload], array: Array | None) -> None:
+def send_setup(
+    connection: Connection, workloads: Mapping[str, Workload], array: Array | None, scratch: str | None
+) -> None:
     """Give a new worker what stays the same in all its rounds."""
-    connection.send((dict(workloads), None if array is None else array.shape))
+    connection.send((dict(workloads), None if array is None else array.shape, scratch))
     if array is not None:
         raw = array.data.cast("B")
         for offset in range(0, len(raw), _CHUNK_BYTES):
             connection.send_bytes(raw[offset : offset + _CHUNK_BYTES])
 
 
-def _receive_setup(connection: Connection) -> tuple[dict[str, Workload], Array | None]:
-    workloads, shape = connection.recv()
+def _receive_setup(connection: Connection) -> tuple[dict[str, Workload], Array | None, str | None]:
+    workloads, shape, scratch = connection.recv()
     if shape is None:
-        return workloads, None
+        return workloads, None, scratch
     array = np.empty(shape)
     for offset in range(0, array.nbytes, _CHUNK_BYTES):
         connection.recv_bytes_into(array.data.cast("B"), offset)
-    return workloads, array
+    return workloads, array, scratch
 
 
 @contextmanager
@@ -90,31 +52,11 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _run_job(
-    request: JobRequest, workload: Workload, array: Array | None, barrier: Barrier
-) -> JobResult | None:
-    """Measure one run, then keep running until every job has. None if the round was called off."""
-    stop, jobs = barrier.stop_flag, request.case.jobs
-    # The meter opens before the set-up, so that threads which that starts are counted.
-    with _environment(workload.environment), Meter(request.group) as meter:
-        prepared = workload.prepare(request.arguments, request.seed, array)
-        if not barrier.wait_for_all(request.job, jobs, shares_cpu=request.oversubscribed):
-            return None
-        reading = prepared.measure(meter)
-        counts = prepared.counts()  # Now: the unmeasured runs overwrite them.
-        barrier.finish(request.job)
-        busy_from = time.monotonic_ns()
-        while not barrier.is_over(jobs):
-            prepared.keep_busy(stop)
-        timeline = Timeline(reading.start_ns, reading.end_ns, busy_from, time.monotonic_ns())
-        return JobResult(reading, counts, timeline)
-
-
 def _describe(error: BaseException) -> str:
     """The cause in one line. The details go to stderr, which the parent reads."""
     if isinstance(error, CommandFailed) and "\n" in error.stderr:
         print(error.stderr, file=sys.stderr)
-        return str(CommandFailed(error.status, error.stderr.splitlines()[-1]))
+        return str(CommandFailed(error.status, error.stderr.splitlines()[-1], error.subject))
     if isinstance(error, PerfkitError):
         return str(error)
     users = error.__traceback__
@@ -131,13 +73,15 @@ def serve(socket: int, barrier_descriptor: int) -> None:
     # The parent learns of this process's death when the socket closes, so no child may keep it open.
     os.set_inheritable(socket, False)
     os.register_at_fork(after_in_child=connection.close)
-    workloads, array = _receive_setup(connection)
+    workloads, array, scratch = _receive_setup(connection)
     connection.send("ready")
     while True:
         request = connection.recv()
         answer: JobResult | JobError | None
         try:
-            answer = _run_job(request, workloads[request.case.workload], array, barrier)
+            workload = workloads[request.case.workload]
+            with _environment(workload.environment):
+                answer = run_job(request, workload, array, barrier, scratch)
         except (Exception, SystemExit) as error:
             barrier.stop()
             answer = JobError(_describe(error))

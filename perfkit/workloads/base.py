@@ -12,13 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from perfkit.counters import Meter, Reading
+from perfkit.errors import PerfkitError
 from perfkit.results import InputRecord, Manifest, Value, WorkloadRecord
 from perfkit.results.case import Params
+from perfkit.workloads.options import RunOptions, Values
+from perfkit.workloads.template import TMP
+from perfkit.workloads.unfinished import refuse_unfinished
 
 Array = NDArray[np.float64]
 StopFlag = NDArray[np.int64] | memoryview
 
 _GUESSED_SECONDS = 1.0
+_COMMAND_SEEDS = 2**31  # What a C program's atoi() reads.
 
 
 class Arguments(NamedTuple):
@@ -26,11 +31,17 @@ class Arguments(NamedTuple):
 
     values: Mapping[str, Value]
     input: InputRecord | None = None
+    job: int = 0
 
     @classmethod
     def of(cls, manifest: Manifest, params: Params) -> "Arguments":
         """Those of one series of a plan."""
         return cls(dict(params), manifest.input_of(params))
+
+    def placeholders(self, seed: int = 0) -> dict[str, object]:
+        """What fills each {NAME} in a command line, but for {tmp}."""
+        values: dict[str, object] = {**self.values, "seed": seed % _COMMAND_SEEDS, "job": self.job}
+        return values | ({self.input.parameter: self.input.location} if self.input else {})
 
 
 class PreparedRun(ABC):
@@ -48,6 +59,20 @@ class PreparedRun(ABC):
         """Further columns for the sample last measured, as the workload's record lists them."""
         return {}
 
+    def begin_run(self, placeholders: Values, *, finds_files: bool) -> None:  # noqa: B027 (few need to)
+        """Hear of the next run. If it `finds_files`, it is a warm-up, and `files_used` will be asked."""
+
+    def files_used(self) -> set[str]:
+        """The absolute paths of the user's code and inputs. A later change in one keeps samples apart."""
+        return set()
+
+    def close(self) -> None:  # noqa: B027 (few need to)
+        """Undo the set-up, after the last run."""
+
+
+class TracedRunFailed(PerfkitError):
+    """A run failed while its files were being found, which may be the cause. It is then run again."""
+
 
 class PreparedCall(PreparedRun):
     """A run that is one call of a Python callable."""
@@ -56,7 +81,7 @@ class PreparedCall(PreparedRun):
         self._work = work
 
     def measure(self, meter: Meter) -> Reading:
-        return meter.measure(self._work)
+        return meter.measure(self._work, refuse_unfinished)
 
     def keep_busy(self, stop: StopFlag) -> None:
         self._work()
@@ -74,8 +99,11 @@ class Workload(ABC):
     label: str = ""
     environment: Mapping[str, str] = field(default_factory=dict, hash=False)
     """Variables to set while it runs. They count as part of it, so a change keeps samples apart."""
+    options: RunOptions = field(default_factory=RunOptions)
     kind: ClassVar[str]
     """Its kind's name in a manifest."""
+    rereads_files: ClassVar[bool] = False
+    """Whether each run loads its files anew, so that a change during a sweep would reach the samples."""
 
     @property
     def name(self) -> str:
@@ -92,6 +120,14 @@ class Workload(ABC):
     @abstractmethod
     def takes(self, parameter: str, given: Collection[str]) -> bool:
         """Whether it reads one of the `given` parameters; or, of any other, whether it needs a default."""
+
+    def uses(self, name: str, given: Collection[str]) -> bool:
+        """Whether it takes a parameter, or its options mention it."""
+        return self.takes(name, given) or self.options.mentions(name)
+
+    def uses_tmp(self) -> bool:
+        """Whether each run needs a directory of its own."""
+        return self.options.mentions(TMP)
 
     def why_ignoring(self, parameter: str) -> str:
         """What to tell a user who varies a parameter that it does not take."""
@@ -119,7 +155,10 @@ class Workload(ABC):
 
     def record(self, runs: Sequence[Arguments]) -> WorkloadRecord:
         """What the results folder keeps of it."""
-        return WorkloadRecord(self.name, self.kind, self.spec, self.fingerprint(runs), dict(self.environment))
+        fingerprint, environment = self.fingerprint(runs), dict(self.environment)
+        return WorkloadRecord(
+            self.name, self.kind, self.spec, fingerprint, environment, options=self.options.texts
+        )
 
     def working_bytes(self, arguments: Arguments) -> int:
         """What a job is known to need besides its copy of the input."""

@@ -1,110 +1,123 @@
 """--command 'prog {n}': any program, run with no shell and counted from exec with its children."""
 
-import re
 import shlex
 import shutil
+import tempfile
+import time
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
-from perfkit.counters import Group, Meter, Reading
+from perfkit.counters import CommandFailed, Meter, Reading
+from perfkit.counters.launcher import Invocation, Launcher
 from perfkit.errors import PerfkitError
 from perfkit.results.manifest import CODE, fingerprint_key
-from perfkit.workloads.base import Arguments, Array, PreparedRun, StopFlag, Workload, digest_of
+from perfkit.workloads import template
+from perfkit.workloads.base import (
+    Arguments,
+    Array,
+    PreparedRun,
+    StopFlag,
+    TracedRunFailed,
+    Workload,
+    digest_of,
+)
+from perfkit.workloads.options import Values, is_same_file
+from perfkit.workloads.used_files import SCRIPT_SUFFIXES, files_of_command, is_older_file
 
-_SEEDS = 2**31  # What a C program's atoi() reads.
-_SCRIPT_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".R", ".jl", ".lua", ".jar")
-_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
-_SHELL_OPERATOR = re.compile(r"[|&;<>]+")
-_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_CLOCK_REALTIME_COARSE = 5  # Files get their dates from this one.
 
 
 @dataclass(frozen=True)
 class CommandWorkload(Workload):
-    """A command line, in which {NAME} stands for a parameter's value and {seed} for the job's seed."""
+    """A command line, in which {NAME} stands for a parameter's value, and so do {seed}, {job} and {tmp}."""
 
     kind: ClassVar[str] = "command"
+    rereads_files: ClassVar[bool] = True
 
     def check_spelling(self) -> None:
-        try:
-            words = shlex.split(self.spec)
-        except ValueError as error:
-            raise PerfkitError(f"--command {self.spec!r}: {str(error).lower()}; check its quotes") from None
-        if not words or "\0" in self.spec:
-            raise PerfkitError(f"--command {self.spec!r} names no program; write it like 'prog {{n}}'")
-        # `prog | wc` would run, and time, prog with two stray arguments.
-        if operator := _SHELL_OPERATOR.search(_QUOTED.sub("", self.spec)):
-            raise PerfkitError(
-                f"--command {self.spec!r} has a {operator[0]}, but no shell runs it; "
-                f"write {shlex.join(['sh', '-c', self.spec])}, or quote the {operator[0]}"
-            )
+        template.check_words("--command", self.spec)
 
     def takes(self, parameter: str, given: Collection[str]) -> bool:
-        return parameter in _PLACEHOLDER.findall(self.spec)
+        return parameter in template.names_in(self.spec)
+
+    def uses_tmp(self) -> bool:
+        return self.uses(template.TMP, ())
 
     def why_ignoring(self, parameter: str) -> str:
         return f"{super().why_ignoring(parameter)}; write {{{parameter}}} where it belongs"
 
     def doubts(self, given: Collection[str]) -> list[str]:
-        names = dict.fromkeys(re.findall(r"(?<![$%])\{([^\W\d]\w*)\}", self.spec))
-        return [
-            f"{{{name}}} in {self.spec!r} is passed as it stands; to fill it, give --param {name}=VALUES"
-            for name in names
-            if name not in (*given, "seed")
-        ]
+        return template.unfilled(self.spec, given)
 
     def check(self, arguments: Arguments) -> None:
-        program = self._argv(arguments, seed=0)[0]
-        if shutil.which(program):
-            return
-        if Path(program).is_file():
-            fix = "make it executable" if "/" in program else f"write ./{program}"
-        else:
-            fix = "put `env` before it" if "=" in program else "check its name, or give its path"
-        raise PerfkitError(f"--command {self.spec!r}: {program!r} is no program that can be run; {fix}")
+        values = arguments.placeholders()
+        template.check_program("--command", self.spec, values, may_be_built=bool(self.options.prepare))
+        run = self.invocation(values)
+        if run.output and any(
+            is_same_file(Path(run.output), Path(one)) for one in _code_files(run.argv).values()
+        ):
+            raise PerfkitError(f"--output {run.output} would empty the command's own code; give another name")
+
+    def invocation(self, values: Values) -> Invocation:
+        """One run, with these values for the placeholders."""
+        return self.options.invocation(template.argv_of(self.spec, values), values)
 
     def prepare(self, arguments: Arguments, seed: int, array: Array | None) -> PreparedRun:
-        return _PreparedCommand(self._argv(arguments, seed))
+        return _PreparedCommand(self, arguments.placeholders(seed))
 
     def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
-        """Of the program and its scripts. Any other file among its arguments may be its output.
+        """Of the program and its scripts, as far as the text shows them. A warm-up finds the rest.
 
         A file that a parameter names counts only for the cases with that value, so that values can be added.
         """
         words = shlex.split(self.spec)
         digests = {CODE: digest_of(_code_files(words).values())}
         for arguments in runs:
-            files = _code_files(self._argv(arguments, seed=0))
-            names = {name for place in files for name in _PLACEHOLDER.findall(words[place])}
+            files = _code_files(template.argv_of(self.spec, arguments.placeholders()))
+            names = {name for place in files for name in template.names_in(words[place])}
             chosen = {name: value for name, value in arguments.values.items() if name in names}
             if chosen and fingerprint_key(chosen) not in digests:
                 digests[fingerprint_key(chosen)] = digest_of(files.values())
         return digests
 
-    def _argv(self, arguments: Arguments, seed: int) -> list[str]:
-        """A value stays within its word, whatever it holds. Other braces stay, for awk and the like."""
-        values = {**arguments.values, "seed": seed % _SEEDS}
-        if arguments.input:
-            values[arguments.input.parameter] = arguments.input.location
-        words = shlex.split(self.spec)
-        return [_PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), word) for word in words]
-
 
 def _code_files(argv: Sequence[str]) -> dict[int, str]:
     """The paths of the program and its scripts, by their places among the words."""
-    scripts = {place: word for place, word in enumerate(argv) if place and word.endswith(_SCRIPT_SUFFIXES)}
+    scripts = {place: word for place, word in enumerate(argv) if place and word.endswith(SCRIPT_SUFFIXES)}
     return {0: shutil.which(argv[0]) or argv[0]} | scripts
 
 
 class _PreparedCommand(PreparedRun):
-    def __init__(self, argv: list[str]) -> None:
-        self._argv = argv
+    def __init__(self, workload: CommandWorkload, placeholders: Values) -> None:
+        self._workload, self._launcher = workload, Launcher()
+        self._files: set[str] = set()
+        self._began = time.clock_gettime_ns(_CLOCK_REALTIME_COARSE)  # What --prepare writes is output too.
+        self.begin_run(placeholders, finds_files=False)
+
+    def begin_run(self, placeholders: Values, *, finds_files: bool) -> None:
+        self._invocation, self._is_traced = self._workload.invocation(placeholders), finds_files
 
     def measure(self, meter: Meter) -> Reading:
-        return meter.measure_command(self._argv)
+        if not self._is_traced:
+            return meter.measure_command(self._invocation, self._launcher)
+        with tempfile.NamedTemporaryFile(prefix="perfkit-") as log:
+            try:
+                return meter.measure_command(replace(self._invocation, trace_log=log.name), self._launcher)
+            except CommandFailed as failure:  # Such as sudo, a debugger, or a leak checker.
+                raise TracedRunFailed(str(failure)) from failure
+            finally:
+                self._files = files_of_command(self._invocation.argv, log.read(), self._began)
+                if is_older_file(self._invocation.input, self._began):
+                    self._files.add(str(Path(self._invocation.input).absolute()))
 
     def keep_busy(self, stop: StopFlag) -> None:
         """Always to its end: a program killed half way may leave files that spoil its next run."""
-        with Meter(Group()) as meter:
-            meter.measure_command(self._argv)
+        self._launcher.run(self._invocation)
+
+    def files_used(self) -> set[str]:
+        return self._files
+
+    def close(self) -> None:
+        self._launcher.close()

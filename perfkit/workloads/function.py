@@ -4,8 +4,10 @@ import functools
 import inspect
 import math
 import pickle
+import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, ClassVar
 
 from perfkit.errors import PerfkitError
@@ -13,6 +15,7 @@ from perfkit.results.manifest import CODE
 from perfkit.workloads.base import Arguments, Array, PreparedCall, PreparedRun, Workload, digest_of
 from perfkit.workloads.importing import import_function, is_function_name
 from perfkit.workloads.signature import POINTS, bind
+from perfkit.workloads.used_files import files_of_modules, mapped_libraries
 
 _SEEDS = 2**32  # What scikit-learn's random_state and numpy's RandomState accept.
 _SECONDS_PER_VALUE = 0.7e-9
@@ -66,6 +69,7 @@ class FunctionWorkload(Workload):
             )
 
     def prepare(self, arguments: Arguments, seed: int, array: Array | None) -> PreparedRun:
+        modules, libraries = set(sys.modules), mapped_libraries()
         binding = bind(self._factory, arguments.values)
         values: dict[str, object] = {
             name: float(value) if isinstance(value, float) else value
@@ -90,7 +94,15 @@ class FunctionWorkload(Workload):
                 f"{self.name} returned a generator or async function, which does no work when called; "
                 "return a plain function that runs it to its end"
             )
-        return PreparedCall(work)
+        return _PreparedFunction(work, self._homes, modules, libraries)
+
+    def _homes(self) -> Collection[str]:
+        """The names of the modules that the factory comes from."""
+        files = import_function(self.spec)[1]
+        loaded = [
+            (name, module) for name, module in sys.modules.copy().items() if isinstance(module, ModuleType)
+        ]
+        return [name for name, module in loaded if vars(module).get("__file__") in files]
 
     def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
         return {CODE: digest_of(import_function(self.spec)[1])}
@@ -117,6 +129,7 @@ class FunctionObjectWorkload(FunctionWorkload):
 
     content: bytes = field(default=b"", repr=False)
     digest: str = ""
+    modules: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, factory: Callable[..., object], label: str = "") -> "FunctionObjectWorkload":
@@ -124,8 +137,10 @@ class FunctionObjectWorkload(FunctionWorkload):
         from perfkit.workloads.pickling import pickled  # Workers need cloudpickle only if this was used.
 
         name = getattr(factory, "__name__", type(factory).__name__).strip("<>")
-        content, digest = pickled(factory, label or name)
-        return cls(f"the Python object {name}", label or name, content=content, digest=digest)
+        content, digest, modules = pickled(factory, label or name)
+        return cls(
+            f"the Python object {name}", label or name, content=content, digest=digest, modules=modules
+        )
 
     def check_spelling(self) -> None:
         """It has no text to check."""
@@ -135,3 +150,23 @@ class FunctionObjectWorkload(FunctionWorkload):
 
     def fingerprint(self, runs: Sequence[Arguments]) -> dict[str, str]:
         return {CODE: self.digest}
+
+    def _homes(self) -> Collection[str]:
+        return self.modules
+
+
+class _PreparedFunction(PreparedCall):
+    def __init__(
+        self,
+        work: Callable[[], object],
+        homes: Callable[[], Collection[str]],
+        modules: set[str],
+        libraries: set[str],
+    ) -> None:
+        """`modules` and `libraries` are those that were loaded before the set-up."""
+        super().__init__(work)
+        self._homes, self._modules, self._libraries = homes, modules, libraries
+
+    def files_used(self) -> set[str]:
+        modules = files_of_modules(self._homes(), set(sys.modules) - self._modules)
+        return modules | (mapped_libraries() - self._libraries)

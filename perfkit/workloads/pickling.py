@@ -22,22 +22,24 @@ _INCIDENTAL_ATTRIBUTES = (
 )
 
 
-def pickled(factory: object, name: str) -> tuple[bytes, str]:
-    """The factory with all that it refers to, as bytes for a worker, and the digest of its code and data."""
+def pickled(factory: object, name: str) -> tuple[bytes, str, tuple[str, ...]]:
+    """The factory with all that it refers to: as bytes for a worker, as a digest, and the modules in that."""
+    content, description = io.BytesIO(), io.BytesIO()
+    describer = _Describer(description)
     try:
-        return _dumped(_Pickler, factory), hashlib.sha256(_dumped(_Describer, factory)).hexdigest()[:16]
+        _Pickler(content).dump(factory)
+        describer.dump(factory)
     except Exception as error:
         cause = " ".join(str(error).split())
         raise PerfkitError(
             f"{name} cannot be sent to the workers ({type(error).__name__}: {cause}); "
             "make such objects inside the factory, or move it to a module that can be imported"
         ) from error
-
-
-def _dumped(pickler: type["_Pickler"], value: object) -> bytes:
-    stream = io.BytesIO()
-    pickler(stream).dump(value)
-    return stream.getvalue()
+    return (
+        content.getvalue(),
+        hashlib.sha256(description.getvalue()).hexdigest()[:16],
+        tuple(describer.modules),
+    )
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -61,6 +63,7 @@ class _Describer(_Pickler):
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
+        self.modules: dict[str, None] = {}
         self._described: dict[int, tuple[int, object]] = {}
         self._file_digest = functools.cache(lambda path: digest_of([path]))
 
@@ -113,6 +116,7 @@ class _Describer(_Pickler):
         ]
 
     def _module_digest(self, module: ModuleType) -> str:
+        self.modules[module.__name__] = None
         path = getattr(module, "__file__", None)
         return self._file_digest(path) if path else ""
 

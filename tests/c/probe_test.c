@@ -1,4 +1,4 @@
-/* Groups, samples, commands and controls against the real kernel, with software events. */
+/* Groups, samples and controls against the real kernel, with software events. */
 #undef NDEBUG
 #include <assert.h>
 #include <errno.h>
@@ -7,11 +7,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-#include "probe/command.h"
 #include "probe/controls.h"
+#include "probe/sample.h"
 
 enum { PAGES = 300 };
 
@@ -43,7 +42,7 @@ static void the_chase_visits_every_link(void) {
 static void an_empty_group_still_times(void) {
     pk_group group;
     pk_sample sample;
-    assert(!pk_group_open(&group, NULL, 0, PK_THREAD) && !pk_sample_begin(&sample, &group));
+    assert(!pk_group_open(&group, NULL, 0, PK_THREAD, 0) && !pk_sample_begin(&sample, &group));
     pk_known_loop(0);
     pk_known_loop(100000);
     assert(!pk_sample_end(&sample, &group));
@@ -56,8 +55,8 @@ static void the_largest_group_counts_in_every_member(void) {
         events[i] = FAULTS;
     pk_group group;
     pk_sample sample;
-    assert(pk_group_open(&group, events, PK_GROUP_MAX + 1, PK_THREAD) == E2BIG);
-    assert(!pk_group_open(&group, events, PK_GROUP_MAX, PK_DESCENDANTS));
+    assert(pk_group_open(&group, events, PK_GROUP_MAX + 1, PK_THREAD, 0) == E2BIG);
+    assert(!pk_group_open(&group, events, PK_GROUP_MAX, PK_DESCENDANTS, 0));
     assert(!pk_sample_begin(&sample, &group));
     touch_pages();
     assert(!pk_sample_end(&sample, &group));
@@ -70,24 +69,7 @@ static void the_largest_group_counts_in_every_member(void) {
 static void a_refused_member_closes_the_whole_group(void) {
     pk_event events[] = {FAULTS, {.type = PERF_TYPE_SOFTWARE, .config = 999, .user = true}};
     pk_group group;
-    assert(pk_group_open(&group, events, 2, PK_THREAD) == ENOENT && group.size == 0);
-}
-
-static void a_command_is_counted_and_a_missing_one_gives_its_errno(void) {
-    const int streams[] = {0, 2, 1};
-    char *argv[] = {"sh", "-c", "exit 3", NULL};
-    pk_group group;
-    pk_sample sample;
-    pid_t child;
-    int status;
-    assert(!pk_group_open(&group, &FAULTS, 1, PK_FROM_EXEC));
-    assert(pk_command_start(&sample, "/no/such/program", argv, streams, &child) == ENOENT);
-    assert(!pk_group_read(&group, &sample.counts) && sample.counts.values[0] == 0);
-    assert(!pk_command_start(&sample, "/bin/sh", argv, streams, &child));
-    assert(!pk_command_finish(&sample, &group, child, &status));
-    pk_group_close(&group);
-    assert(WEXITSTATUS(status) == 3 && sample.counts.values[0] > 0 && sample.end_ns > sample.start_ns);
-    assert(wait(NULL) < 0 && errno == ECHILD);
+    assert(pk_group_open(&group, events, 2, PK_THREAD, 0) == ENOENT && group.size == 0);
 }
 
 int main(void) {
@@ -96,7 +78,7 @@ int main(void) {
     an_empty_group_still_times();
 
     pk_group group;
-    int refusal = pk_group_open(&group, &FAULTS, 1, PK_THREAD);
+    int refusal = pk_group_open(&group, &FAULTS, 1, PK_THREAD, 0);
     pk_group_close(&group);
     if ((refusal == EACCES || refusal == EPERM || refusal == ENOSYS) && !getenv("CI")) {
         puts("perf_event_open is forbidden here: the tests that count are skipped");
@@ -104,7 +86,6 @@ int main(void) {
     }
     the_largest_group_counts_in_every_member();
     a_refused_member_closes_the_whole_group();
-    a_command_is_counted_and_a_missing_one_gives_its_errno();
     assert(next_descriptor() == free_descriptor);
     return 0;
 }

@@ -116,9 +116,7 @@ class ScriptedPmu:
         if kind != SOFTWARE and attr.key not in self.rates:
             raise OSError(errno.ENOENT, "scripted")
         members = self._groups[leader].members if leader >= 0 else []
-        if (pid, cpu, read_format) != (0, -1, _GROUP_WITH_BOTH_TIMES) or not self._fits(
-            [*members, attr], idle=True
-        ):
+        if (cpu, read_format) != (-1, _GROUP_WITH_BOTH_TIMES) or not self._fits([*members, attr], idle=True):
             raise OSError(errno.EINVAL, "scripted")
         fd = os.memfd_create("scripted-counter")
         if leader < 0:

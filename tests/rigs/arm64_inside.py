@@ -75,7 +75,7 @@ def silent_zero():
     group = plan_counters(["instructions", "r03", "r04"], CPU).passes[0]  # L1D refills and accesses
     counters = group.open("thread")
     return {
-        "raw": counters.measure(_native.PointerChase())["counts"],
+        "raw": counters.measure(_native.PointerChase())[1]["counts"],
         **_measure(group, _native.PointerChase()),
     }
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from perfkit.sweep.job import Timeline
 from perfkit.sweep.samples import overlaps
-from perfkit.sweep.worker import Timeline
 
 
 def test_a_job_alone_overlaps_fully():

@@ -1,0 +1,126 @@
+"""One job's part in a round: set up, meet the others, measure one run, and keep running until all have."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from perfkit.counters import Group, Meter, Reading
+from perfkit.results import Case, Note, notes
+from perfkit.sweep.barrier import Barrier
+from perfkit.workloads.base import Arguments, Array, PreparedRun, TracedRunFailed, Workload
+
+_LEFT_RUNNING = (
+    "the command left processes running, which were ended after each run and not waited for; "
+    "to time them, have it `wait`, and start a server with --prepare"
+)
+
+
+@dataclass(frozen=True)
+class JobRequest:
+    """What a worker is asked for."""
+
+    case: Case
+    arguments: Arguments
+    seed: int
+    group: Group
+    job: int
+    oversubscribed: bool
+    finds_files: bool = False
+    """Whether to report the files that the workload uses. That may slow it, so only a warm-up does."""
+
+
+class Timeline(NamedTuple):
+    """One job's round, in nanoseconds of the monotonic clock: measured, then kept busy."""
+
+    start: int
+    end: int
+    busy_from: int
+    busy_until: int
+    pauses: tuple[tuple[int, int], ...] = ()
+    """The stretches between unmeasured runs that went to --cleanup, --prepare and {tmp}."""
+
+
+@dataclass(frozen=True)
+class JobResult:
+    """What a job measured, with the counts that its workload reports."""
+
+    reading: Reading
+    counts: dict[str, int]
+    timeline: Timeline
+    notes: list[Note]
+    files: set[str]
+
+
+@dataclass(frozen=True)
+class JobError:
+    """The answer of a job whose workload raised."""
+
+    message: str
+
+
+class _Runs(ExitStack):
+    """Puts a workload's options around each of its runs. Closing it ends the last."""
+
+    def __init__(
+        self, workload: Workload, prepared: PreparedRun, request: JobRequest, scratch: str | None
+    ) -> None:
+        super().__init__()
+        self._options, self._prepared = workload.options, prepared
+        self._values = request.arguments.placeholders(request.seed)
+        self._scratch = scratch if workload.uses_tmp() else None
+        self.have_pauses = bool(self._scratch or workload.options.prepare or workload.options.cleanup)
+
+    def begin_next(self, *, finds_files: bool = False) -> None:
+        self.close()
+        values = self.enter_context(self._options.around_run(self._values, self._scratch))
+        self._prepared.begin_run(values, finds_files=finds_files)
+
+
+def run_job(
+    request: JobRequest, workload: Workload, array: Array | None, barrier: Barrier, scratch: str | None
+) -> JobResult | None:
+    """None if the round was called off. `scratch` is the folder in which each {tmp} is made."""
+    has_several_cpus = len(os.sched_getaffinity(0)) > 1
+    with (
+        Meter(request.group, whole_process=True) as meter,
+        closing(workload.prepare(request.arguments, request.seed, array)) as prepared,
+        _Runs(workload, prepared, request, scratch) as runs,
+    ):
+        runs.begin_next(finds_files=request.finds_files)
+        if not barrier.wait_for_all(request.job, request.case.jobs, shares_cpu=request.oversubscribed):
+            return None
+        try:
+            reading = prepared.measure(meter)
+        except TracedRunFailed:
+            runs.begin_next()
+            reading = prepared.measure(meter)
+        counts = prepared.counts()  # Now: the unmeasured runs overwrite them.
+        barrier.finish(request.job)
+        busy_from = time.monotonic_ns()
+        pauses = tuple(_keep_busy(prepared, runs, barrier, request.case.jobs))
+        timeline = Timeline(reading.start_ns, reading.end_ns, busy_from, time.monotonic_ns(), pauses)
+        runs.close()  # First, as a file that the clean-up removes cannot be checked later.
+        files = set(filter(os.path.isfile, prepared.files_used())) if request.finds_files else set()
+    if has_several_cpus:  # Moving among a job's own CPUs is no disturbance.
+        reading = replace(reading, migrations=None)
+    return JobResult(reading, counts, timeline, list(_notes(reading, workload)), files)
+
+
+def _keep_busy(prepared: PreparedRun, runs: _Runs, barrier: Barrier, jobs: int) -> Iterator[tuple[int, int]]:
+    """Runs until the round is over, and gives each pause."""
+    stop = barrier.stop_flag
+    while not barrier.is_over(jobs):
+        if runs.have_pauses:
+            paused = time.monotonic_ns()
+            runs.begin_next()
+            yield paused, time.monotonic_ns()
+        prepared.keep_busy(stop)
+
+
+def _notes(reading: Reading, workload: Workload) -> Iterator[Note]:
+    yield from (Note(notes.COUNTS_MISSING, why, column) for column, why in sorted(reading.missing.items()))
+    if reading.had_leftovers:
+        yield Note(notes.LEFT_RUNNING, _LEFT_RUNNING, workload.name)
