@@ -6,13 +6,14 @@ from perfkit._version import __version__
 from perfkit.counters import count
 from perfkit.datasets import load_points
 from perfkit.errors import PerfkitError
-from perfkit.kmeans import kmeans_init, kmeans_plusplus, norm_variance
+from perfkit.kmeans import greedy_init, kmeans_init, kmeans_plusplus, norm_variance
 from perfkit.results import load_results
 
 __all__ = [
     "PerfkitError",
     "__version__",
     "count",
+    "greedy_init",
     "kmeans_init",
     "kmeans_plusplus",
     "load_points",

@@ -33,7 +33,12 @@ typedef struct {
 
 typedef struct {
     pk_rows points;
+    /* Unless these are NULL, the points are in CSR form with rising columns, and points.data holds their
+       values. Only `greedy` is given such points. */
+    const int64_t *row_starts;
+    const int32_t *columns;
     int64_t k;
+    int64_t trials; /* An algorithm with takes_trials draws this many candidates for each centre. */
     const double *sample_weights; /* These lie in [0, 1] and have a positive sum. NULL means equal weights. */
     uint64_t seed;
     int algorithm; /* This indexes pk_algorithms. A pointer could not be sent to the replay programs. */
@@ -48,6 +53,7 @@ typedef struct {
     /* These outputs let tests check a run against brute force. Each may be NULL. */
     double *final_weights; /* This gets n squared distances to the nearest centre (upper bounds in `fast`). */
     double *thresholds;    /* `fast` writes the threshold at which each of the k picks was accepted. */
+    int64_t *candidates;   /* `greedy` writes a row of `trials` candidates for each pick but the first. */
 } pk_problem;
 
 typedef struct {
@@ -56,6 +62,7 @@ typedef struct {
     int64_t points_updated, points_sampled, distances;
     /* These count how often each path of `fast` ran. */
     int64_t proposals, confirmations, sweeps, projections, projections_dropped;
+    int64_t plain_rounds; /* `greedy` chose this many centres by brute force. */
 } pk_work;
 
 #endif

@@ -1,5 +1,5 @@
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from posix.time cimport CLOCK_MONOTONIC_COARSE, clock_gettime, timespec
 
 import numpy as np
@@ -24,7 +24,7 @@ cdef extern from "seeding/seeding.h" nogil:
     ctypedef struct pk_algorithm:
         const char *name
         unsigned options
-        bint takes_reference, reads_float32
+        bint takes_reference, reads_float32, takes_trials
     ctypedef struct pk_option:
         const char *name
         unsigned bit
@@ -38,7 +38,9 @@ cdef extern from "seeding/seeding.h" nogil:
         bint is_float
     ctypedef struct pk_problem:
         pk_rows points
-        int64_t k
+        const int64_t *row_starts
+        const int32_t *columns
+        int64_t k, trials
         const double *sample_weights
         uint64_t seed
         int algorithm
@@ -49,9 +51,11 @@ cdef extern from "seeding/seeding.h" nogil:
         void *context
         double *final_weights
         double *thresholds
+        int64_t *candidates
     ctypedef struct pk_work:
         int64_t centres, points_updated, points_sampled, distances
         int64_t proposals, confirmations, sweeps, projections, projections_dropped
+        int64_t plain_rounds
     bint pk_isa_supported(pk_isa isa)
     int pk_seed(const pk_problem *problem, int64_t *picks, pk_work *work)
 
@@ -73,6 +77,7 @@ cdef dict read_algorithms():
             "switches": tuple(switches),
             "takes_reference": pk_algorithms[number].takes_reference,
             "reads_float32": pk_algorithms[number].reads_float32,
+            "takes_trials": pk_algorithms[number].takes_trials,
         }
     return algorithms
 
@@ -112,25 +117,36 @@ cdef double *doubles_of(array, int64_t count) except? NULL:
 
 
 cdef class Seeding(Kernel):
-    """One seeding problem, ready to run any number of times. The points are not copied."""
+    """One seeding problem, ready to run any number of times. The points are not copied.
+
+    With `sparse`, which is (row starts, columns, d) of a valid CSR matrix, `points` are its values.
+    """
 
     cdef pk_problem problem
     cdef pk_work counts
     cdef int64_t[::1] picks
     cdef const int64_t *stop
     cdef double next_signal_check
-    cdef object arrays, interruption
-    cdef readonly object final_weights, thresholds
+    cdef object arrays, sparse, interruption
+    cdef readonly object final_weights, thresholds, candidates
 
     def __init__(self, points, int64_t k, algorithm, isa, uint64_t seed, *, options=(), sample_weights=None,
-                 reference=None, bint audit=False):
+                 reference=None, int64_t trials=1, sparse=None, bint audit=False):
         cdef const float[:, ::1] singles
         cdef const double[:, ::1] doubles
+        cdef int64_t[:, ::1] candidates
         cdef int64_t n, d
-        n, d = points.shape
+        if sparse is None:
+            n, d = points.shape
+        else:
+            n, d = self.set_sparse(algorithm, len(points), sparse)
+            points = points[None] if len(points) else np.zeros((1, 1))
         if not 1 <= k <= n or d < 1:
             raise ValueError(f"cannot draw {k} centres from {n} x {d} points")
         traits = SEEDING_ALGORITHMS[algorithm]
+        if trials < 1 or (trials > 1 and not traits["takes_trials"]):
+            raise ValueError(f"{algorithm} cannot draw {trials} candidates for a centre")
+        self.problem.trials = trials
         self.problem.algorithm = traits["number"]
         self.problem.points.is_float = traits["reads_float32"] and points.itemsize == sizeof(float)
         if self.problem.points.is_float:
@@ -150,11 +166,24 @@ cdef class Seeding(Kernel):
         self.problem.reference = doubles_of(reference, d)
         if audit:
             self.final_weights, self.thresholds = np.zeros(n), np.zeros(k)
+            candidates = self.candidates = np.zeros((k, trials), np.int64)
+            self.problem.candidates = &candidates[0, 0]
         self.problem.final_weights = doubles_of(self.final_weights, n)
         self.problem.thresholds = doubles_of(self.thresholds, k)
         self.problem.poll = poll_seeding
         self.problem.context = <void *>self
         self.picks = np.empty(k, np.int64)
+
+    cdef tuple set_sparse(self, algorithm, int64_t stored, tuple sparse):
+        cdef const int64_t[::1] starts = sparse[0]
+        cdef const int32_t[::1] columns = sparse[1]
+        cdef int64_t n = starts.shape[0] - 1
+        if algorithm != "greedy" or not starts[n] == columns.shape[0] == stored:
+            raise ValueError("only greedy reads sparse rows, and it needs a column for each value")
+        self.sparse = sparse
+        self.problem.row_starts = &starts[0]
+        self.problem.columns = &columns[0] if stored else NULL
+        return n, sparse[2]
 
     cdef bint was_interrupted(self) noexcept with gil:
         try:
@@ -211,11 +240,12 @@ cdef class Seeding(Kernel):
 
     @property
     def paths(self):
-        """How often each path of `fast` ran."""
+        """How often each path of `fast` or `greedy` ran."""
         return {
             "proposals": self.counts.proposals,
             "confirmations": self.counts.confirmations,
             "sweeps": self.counts.sweeps,
             "projections": self.counts.projections,
             "projections_dropped": self.counts.projections_dropped,
+            "plain_rounds": self.counts.plain_rounds,
         }

@@ -12,6 +12,7 @@ class AlgorithmTraits(TypedDict):
     switches: tuple[str, ...]
     takes_reference: bool
     reads_float32: bool
+    takes_trials: bool
 
 COMPILER: str
 SEEDING_SOURCES: str
@@ -32,6 +33,8 @@ class Seeding(Kernel):
         options: Iterable[str] = (),
         sample_weights: NDArray[np.float64] | None = None,
         reference: NDArray[np.float64] | None = None,
+        trials: int = 1,
+        sparse: tuple[NDArray[np.int64], NDArray[np.int32], int] | None = None,
         audit: bool = False,
     ) -> None: ...
     @property
@@ -44,3 +47,5 @@ class Seeding(Kernel):
     def final_weights(self) -> NDArray[np.float64] | None: ...
     @property
     def thresholds(self) -> NDArray[np.float64] | None: ...
+    @property
+    def candidates(self) -> NDArray[np.int64] | None: ...

@@ -4,6 +4,7 @@ import argparse
 import io
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,12 @@ from perfkit.api.console import say
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import load_dataset
 from perfkit.errors import PerfkitError
-from perfkit.kmeans import ALGORITHMS, kmeans_plusplus, parse_algorithm
+from perfkit.kmeans import ALGORITHMS, kmeans_plusplus
+from perfkit.kmeans.algorithms import MOST_TRIALS, UNSPECIFIED_TRIALS, choose_trials
 
 EXAMPLES = """\
 perfkit seed 3DR-synthetic -k 8
+perfkit seed 3DR-synthetic -k 8 --trials auto
 perfkit seed points.csv -k 256 --columns x,y --seed 1 --out centres.npy
 """
 
@@ -30,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--algorithm", default="fast", help=f"fast (the default), {', '.join(others)} or {last}"
     )
+    parser.add_argument(
+        "--trials",
+        metavar="N",
+        help="candidates for each centre, of which the best is kept: a number, or auto for scikit-learn's "
+        "2 + ln k (default 1, and auto for greedy)",
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the random draws (default 0)")
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="a new CSV or .npy file (default: print CSV)"
@@ -37,8 +46,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_read_arguments(parser)
 
 
+def _trials(text: str | None) -> int | None:
+    if text is None:
+        return UNSPECIFIED_TRIALS
+    if text == "auto":
+        return None
+    with suppress(ValueError):
+        if 1 <= int(text) <= MOST_TRIALS:
+            return int(text)
+    raise PerfkitError(f"--trials is {text!r}; pass auto or a whole number from 1 to {MOST_TRIALS:,}")
+
+
 def _check(args: argparse.Namespace) -> None:
-    parse_algorithm(args.algorithm)
+    choose_trials(args.algorithm, _trials(args.trials))
     if args.k < 1:
         raise PerfkitError(f"-k is {args.k}; ask for at least 1 centre")
     if not 0 <= args.seed < 2**64:
@@ -67,7 +87,13 @@ def run(args: argparse.Namespace) -> int:
         raise PerfkitError(f"-k {args.k} is more than the {len(dataset.points)} points; ask for fewer")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        centres, _ = kmeans_plusplus(dataset.points, args.k, algorithm=args.algorithm, random_state=args.seed)
+        centres, _ = kmeans_plusplus(
+            dataset.points,
+            args.k,
+            algorithm=args.algorithm,
+            random_state=args.seed,
+            n_local_trials=_trials(args.trials),
+        )
     for warning in caught:
         say(f"warning: {warning.message}")
     if args.out:

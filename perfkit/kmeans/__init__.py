@@ -9,7 +9,7 @@ from perfkit.kmeans.algorithms import (
     working_bytes,
 )
 from perfkit.kmeans.kernel import compiler, instruction_set, instruction_sets, seeding_kernel, source_digest
-from perfkit.kmeans.plusplus import kmeans_init, kmeans_plusplus
+from perfkit.kmeans.plusplus import greedy_init, kmeans_init, kmeans_plusplus
 from perfkit.kmeans.references import REFERENCES, norm_variance, reference_point
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Algorithm",
     "compiler",
     "expected_cost",
+    "greedy_init",
     "instruction_set",
     "instruction_sets",
     "kmeans_init",

@@ -4,8 +4,9 @@ The algorithms themselves are listed in kernels/seeding/algorithms.h.
 """
 
 import math
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from perfkit import _native
@@ -15,6 +16,7 @@ from perfkit.kmeans.references import AUTOMATIC, REFERENCES
 ALGORITHMS = tuple(_native.SEEDING_ALGORITHMS)
 PAPER_ALGORITHMS = ("standard", "tie", "norm")
 _REFERENCE_OPTIONS = (*REFERENCES, AUTOMATIC)
+MOST_TRIALS = 1_000_000
 
 # These are rough figures for one server core. They only balance shards and give the first ETA.
 _SECONDS_PER_COORDINATE = 0.7e-9
@@ -28,6 +30,12 @@ class Algorithm:
     kernel: str
     switches: tuple[str, ...] = ()
     reference: str = "origin"
+    trials: int | None = 1
+    """The candidates for each centre. None is scikit-learn's rule."""
+
+    def trials_for(self, k: int) -> int:
+        """The candidates for each of k centres."""
+        return self.trials or 2 + int(math.log(k))
 
     @property
     def reads_float32(self) -> bool:
@@ -45,14 +53,56 @@ def parse_algorithm(spec: str) -> Algorithm:
     allowed = traits["switches"]
     if traits["takes_reference"]:
         allowed += _REFERENCE_OPTIONS
+    if traits["takes_trials"] and len(options) == 1 and options[0].isascii() and options[0].isdigit():
+        return Algorithm(
+            kernel, trials=_as_trials(int(options[0][:20]), f"the number of trials in {kernel}+N")
+        )
     for option in options:
         if option not in allowed:
             fix = f"choose from {', '.join(allowed)}" if allowed else "it takes none"
+            if traits["takes_trials"]:
+                fix = f"it takes one number of trials, as in {kernel}+4"
             raise PerfkitError(f"{kernel} has no option {option!r}; {fix}")
     references = [option for option in options if option in _REFERENCE_OPTIONS]
     if len(references) > 1:
         raise PerfkitError(f"{spec!r} names {len(references)} reference points; keep one")
-    return Algorithm(kernel, tuple(switch for switch in traits["switches"] if switch in options), *references)
+    switches = tuple(switch for switch in traits["switches"] if switch in options)
+    return Algorithm(
+        kernel, switches, next(iter(references), "origin"), None if traits["takes_trials"] else 1
+    )
+
+
+class _Unspecified(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+UNSPECIFIED_TRIALS = _Unspecified(1)
+
+
+def choose_trials(spec: str, n_local_trials: int | None) -> tuple[str, Callable[[int], int]]:
+    """The algorithm that serves these two arguments, and its number of candidates as a function of k."""
+    chosen = parse_algorithm(spec)
+    if n_local_trials is UNSPECIFIED_TRIALS:
+        return spec, chosen.trials_for
+    trials = None if n_local_trials is None else _as_trials(n_local_trials, "n_local_trials")
+    if chosen.kernel == "fast" and trials != 1:
+        spec = "greedy"
+    elif chosen.trials not in (None, trials):
+        raise PerfkitError(
+            f"{spec} draws {chosen.trials} candidate{'s' * (chosen.trials != 1)} for each centre; "
+            "to choose the number of trials, leave the algorithm out"
+        )
+    return spec, replace(chosen, trials=trials).trials_for
+
+
+def _as_trials(given: int, name: str) -> int:
+    try:
+        trials = operator.index(given)
+    except TypeError:
+        trials = 0
+    if not 1 <= trials <= MOST_TRIALS or isinstance(given, bool):
+        raise PerfkitError(f"{name} is {given!r}; pass a whole number from 1 to {MOST_TRIALS:,}")
+    return trials
 
 
 def working_bytes(n: int, d: int, k: int, algorithm: str) -> int:

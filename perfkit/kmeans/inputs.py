@@ -1,14 +1,16 @@
 """Checks what a caller passes to the seeding functions."""
 
 import operator
-import os
-from typing import Any
+from typing import Any, SupportsIndex, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from perfkit.errors import PerfkitError
+from perfkit.kmeans.frames import frame_as_array
 
+Indices = NDArray[np.int64]
+Weights = NDArray[np.float64] | None
 RandomState = int | np.integer[Any] | np.random.Generator | np.random.RandomState | None
 _SEEDS = 1 << 64
 
@@ -19,28 +21,46 @@ def _as_real_array(values: ArrayLike, name: str) -> NDArray[Any]:
     if isinstance(values, np.ma.MaskedArray) and np.ma.getmaskarray(values).any():
         raise PerfkitError(f"{name} has masked values; drop those rows or fill them")
     try:
-        array = np.asarray(values)
+        array = frame_as_array(values)
+        if array is None:
+            array = np.asarray(values)
         if array.dtype.kind == "O":  # As pandas' nullable integers are; float64 would round them.
             array = np.array(array.tolist())
         if array.dtype.kind == "O":
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise PerfkitError(f"{name} is not an array of real numbers ({error}); convert it first") from None
-    if array.dtype.kind not in "biuf":
-        raise PerfkitError(f"{name} holds {array.dtype} values; pass real numbers")
+    check_real(array.dtype, name)
     return array
+
+
+def check_real(dtype: np.dtype[Any], name: str) -> None:
+    """Refuse any type but booleans, integers and floats."""
+    if dtype.kind not in "biuf":
+        raise PerfkitError(f"{name} holds {dtype} values; pass real numbers")
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse an X that is empty or is no matrix."""
+    if 0 in shape:
+        raise PerfkitError(f"X is empty, with shape {shape}; pass at least one row and one column")
+    if len(shape) != 2:
+        raise PerfkitError(
+            f"X has shape {shape}, not (points, features); for one feature pass X.reshape(-1, 1)"
+        )
 
 
 def as_matrix(X: ArrayLike) -> NDArray[Any]:
     """Return X as a non-empty 2-D array of its own real type. It is not copied if it is one already."""
     matrix = _as_real_array(X, "X")
-    if matrix.size == 0:
-        raise PerfkitError(f"X is empty, with shape {matrix.shape}; pass at least one row and one column")
-    if matrix.ndim != 2:
-        raise PerfkitError(
-            f"X has shape {matrix.shape}, not (points, features); for one feature pass X.reshape(-1, 1)"
-        )
+    check_shape(matrix.shape)
     return matrix
+
+
+def non_finite_error(value: ArrayLike, row: SupportsIndex, column: SupportsIndex) -> PerfkitError:
+    """The error for a NaN or an infinity at that place in X."""
+    what = "NaN" if np.isnan(value) else "infinity"
+    return PerfkitError(f"X holds {what} at row {row}, column {column}; drop or fill such rows")
 
 
 def refuse_non_finite(matrix: NDArray[Any]) -> None:
@@ -48,8 +68,18 @@ def refuse_non_finite(matrix: NDArray[Any]) -> None:
     finite = np.isfinite(matrix)
     if not finite.all():
         row, column = np.unravel_index(finite.argmin(), matrix.shape)
-        what = "NaN" if np.isnan(matrix[row, column]) else "infinity"
-        raise PerfkitError(f"X holds {what} at row {row}, column {column}; drop or fill such rows")
+        raise non_finite_error(matrix[row, column], row, column)
+
+
+def check_norms(x_squared_norms: ArrayLike | None, n: int) -> None:
+    """Norms of another length belong to other points. Code written for scikit-learn matches these words."""
+    if x_squared_norms is not None:
+        length = len(np.atleast_1d(_as_real_array(x_squared_norms, "x_squared_norms")))
+        if length != n:
+            raise PerfkitError(
+                f"The length of x_squared_norms ({length}) should be equal to the length of n_samples ({n}); "
+                "pass one for each point, or None"
+            )
 
 
 def as_count(n_clusters: int, n: int) -> int:
@@ -65,7 +95,7 @@ def as_count(n_clusters: int, n: int) -> int:
     return k
 
 
-def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.float64] | None:
+def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> Weights:
     """Check the sample weights, and divide them by the largest, because the kernels need them in [0, 1]."""
     if sample_weight is None:
         return None
@@ -92,8 +122,8 @@ def as_weights(sample_weight: ArrayLike | None, n: int, k: int) -> NDArray[np.fl
 
 def as_seed(random_state: RandomState) -> int:
     """Turn any kind of `random_state` that scikit-learn users pass into the kernels' 64-bit seed."""
-    if random_state is None:
-        return int.from_bytes(os.urandom(8))
+    if random_state is None or random_state is cast(object, np.random):
+        return int.from_bytes(np.random.bytes(8))
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8))
     if isinstance(random_state, int | np.integer) and 0 <= int(random_state) < _SEEDS:

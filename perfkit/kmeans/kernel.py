@@ -44,10 +44,12 @@ def seeding_kernel(
     algorithm: str,
     seed: int,
     sample_weights: NDArray[np.float64] | None = None,
+    trials: int | None = None,
 ) -> _native.Seeding:
-    """A kernel over C-contiguous float64 points (or float32, for `fast`). Call it to run it.
+    """A kernel over C-contiguous float64 points (or float32, for `fast` and `greedy`). Call it to run it.
 
-    A reference point is found here, so its cost is not part of the call.
+    A reference point is found here, so its cost is not part of the call. Without `trials`, the
+    algorithm's name says how many candidates a centre gets.
     """
     chosen = parse_algorithm(algorithm)
     return _native.Seeding(
@@ -57,6 +59,7 @@ def seeding_kernel(
         instruction_set(),
         seed,
         options=chosen.switches,
+        trials=trials or chosen.trials_for(k),
         sample_weights=sample_weights,
         reference=None if chosen.reference == "origin" else reference_point(points, chosen.reference),
     )

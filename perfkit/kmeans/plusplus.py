@@ -7,17 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from perfkit.errors import PerfkitError
-from perfkit.kmeans.algorithms import parse_algorithm
-from perfkit.kmeans.inputs import RandomState, as_count, as_matrix, as_seed, as_weights, refuse_non_finite
-from perfkit.kmeans.kernel import seeding_kernel
+from perfkit.kmeans.algorithms import UNSPECIFIED_TRIALS, choose_trials
+from perfkit.kmeans.dense import DenseInput
+from perfkit.kmeans.inputs import Indices, RandomState, Weights, as_count, as_seed, as_weights, check_norms
 from perfkit.kmeans.references import FloatPoints
-
-Indices = NDArray[np.int64]
-Weights = NDArray[np.float64] | None
-
-# Rescaling brings the largest coordinate near 2^450, so that even 2^90 squared differences sum under 2^1000.
-_RESCALED_EXPONENT = 450
-_VALUES_PER_CHUNK = 1 << 14
+from perfkit.kmeans.sparse import SparseInput
 
 
 def kmeans_plusplus(
@@ -26,27 +20,48 @@ def kmeans_plusplus(
     *,
     algorithm: str = "fast",
     sample_weight: ArrayLike | None = None,
+    x_squared_norms: ArrayLike | None = None,
     random_state: RandomState = None,
+    n_local_trials: int | None = UNSPECIFIED_TRIALS,
 ) -> tuple[NDArray[np.floating[Any]], Indices]:
     """Choose `n_clusters` rows of X by exact k-means++ (D² sampling), and return (centers, indices).
 
-    Every algorithm ("fast", "standard", "tie", "norm", the last two with options such as "tie+skip")
-    draws from the same distribution. A point's chance is in proportion to its `sample_weight`, the
-    first centre's too. The indices are distinct; with too few distinct points, every distinct one
-    comes first and a RuntimeWarning is given. Centers are float32 if X is, else float64.
+    X is an array-like or a scipy sparse matrix. A point's chance is in proportion to its `sample_weight`,
+    the first centre's too. The indices are distinct; with too few distinct points, every distinct one
+    comes first and a RuntimeWarning is given. Centers are dense, and float32 if X is, else float64.
+
+    `n_local_trials` candidates are drawn for each centre, and the one that lowers the cost most is kept.
+    None is scikit-learn's default of 2 + ln(n_clusters), and so is algorithm="greedy" on its own. With one
+    candidate, every algorithm ("fast", "standard", "tie", "norm", the last two with options such as
+    "tie+skip") draws from the same distribution.
+
+    `x_squared_norms` is checked for its length and not used: distances come from differences.
+    With `random_state=None` the draws follow `np.random.seed`.
 
     Raises ValueError for NaN, infinity, an empty X, or more centres than points with a weight.
     """
-    reads_float32 = parse_algorithm(algorithm).reads_float32
-    matrix = as_matrix(X)
-    k = as_count(n_clusters, len(matrix))
-    weights = as_weights(sample_weight, len(matrix), k)
+    algorithm, trials_for = choose_trials(algorithm, n_local_trials)
+    points = SparseInput(X) if hasattr(X, "tocsr") else DenseInput(X, algorithm)
+    n = points.matrix.shape[0]
+    k = as_count(n_clusters, n)
+    weights = as_weights(sample_weight, n, k)
+    check_norms(x_squared_norms, n)
     seed = as_seed(random_state)
 
-    indices = _draw(matrix, _for_kernel(matrix, reads_float32), k, algorithm, seed, weights)
+    def draw(values: FloatPoints) -> Indices | None:
+        """The kernel's picks, or None if it ran out of range or precision."""
+        kernel = points.kernel(values, k, trials_for(k), seed, weights)
+        try:
+            kernel()
+        except OverflowError:
+            return None
+        picks = kernel.indices
+        return picks if len(picks) == k or points.all_are_picked(values, picks, weights) else None
+
+    indices = draw(points.for_kernel())
     if indices is None:
-        refuse_non_finite(matrix)
-        indices = _draw(matrix, _rescaled(matrix), k, algorithm, seed, weights)
+        points.refuse_non_finite()
+        indices = draw(points.rescaled())
         if indices is None:
             raise PerfkitError(
                 "the distances between the points of X, times their weights, span more than float64 "
@@ -59,9 +74,9 @@ def kmeans_plusplus(
             RuntimeWarning,
             stacklevel=2,
         )
-        indices = _with_repeats(indices, len(matrix), k, seed, weights)
-    centers = matrix[indices]
-    return centers.astype(np.float32 if matrix.dtype == np.float32 else np.float64, copy=False), indices
+        indices = _with_repeats(indices, n, k, seed, weights)
+    centers = points.rows(indices)
+    return centers.astype(np.float32 if centers.dtype == np.float32 else np.float64, copy=False), indices
 
 
 def kmeans_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None) -> NDArray[np.floating[Any]]:
@@ -69,59 +84,9 @@ def kmeans_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None)
     return kmeans_plusplus(X, n_clusters, random_state=random_state)[0]
 
 
-def _for_kernel(matrix: NDArray[Any], reads_float32: bool) -> FloatPoints:
-    if matrix.dtype.itemsize > 4 and matrix.dtype != np.float64:
-        return _rescaled(matrix)
-    narrow = reads_float32 and np.can_cast(matrix.dtype, np.float32)
-    return np.require(matrix, np.float32 if narrow else np.float64, ["C", "A"])
-
-
-def _rescaled(matrix: NDArray[Any]) -> NDArray[np.float64]:
-    """The same geometry in float64, as far as can be from both overflow and underflow."""
-    wide = np.empty(matrix.shape, np.promote_types(matrix.dtype, np.float64))
-    with np.errstate(all="ignore"):  # NaN and infinity pass through, for the kernel to refuse.
-        if matrix.dtype.itemsize > 8 or matrix.dtype.kind in "iu":
-            # Float64 would merge close neighbours far from zero. Columns move towards zero and never past
-            # it, so that no value grows and loses digits that it had.
-            shift = np.clip(matrix.dtype.type(0), matrix.min(axis=0), matrix.max(axis=0))
-            np.subtract(matrix, shift, out=wide)
-        else:
-            wide[:] = matrix
-        np.ldexp(wide, _RESCALED_EXPONENT - np.frexp(max(wide.max(), -wide.min()))[1], out=wide)
-        return wide.astype(np.float64, copy=False)
-
-
-def _draw(
-    matrix: NDArray[Any], points: FloatPoints, k: int, algorithm: str, seed: int, weights: Weights
-) -> Indices | None:
-    """The kernel's picks from `points`, its form of `matrix`, or None if it ran out of range or precision."""
-    kernel = seeding_kernel(points, k, algorithm, seed, weights)
-    try:
-        kernel()
-    except OverflowError:
-        return None
-    indices = kernel.indices
-    return indices if len(indices) == k or _all_are_picked(matrix, points, indices, weights) else None
-
-
-def _all_are_picked(matrix: NDArray[Any], points: FloatPoints, indices: Indices, weights: Weights) -> bool:
-    """Whether every row with a weight equals a pick. In chunks, to spare memory and to answer Ctrl-C."""
-    picked = _as_keys(points[indices])
-    order = picked.argsort()
-    step = max(1, _VALUES_PER_CHUNK // matrix.shape[1])
-    for first in range(0, len(matrix), step):
-        rows = slice(first, first + step)
-        places = picked.searchsorted(_as_keys(points[rows]), sorter=order)
-        matches = indices[order.take(places, mode="clip")]
-        unpicked = (matrix[rows] != matrix[matches]).any(axis=1)
-        if (unpicked if weights is None else weights[rows][unpicked]).any():
-            return False
-    return True
-
-
-def _as_keys(rows: FloatPoints) -> NDArray[np.void]:
-    """Each row as one sortable string of bytes. Adding zero turns -0.0 into 0.0."""
-    return (rows + 0).view(f"V{rows[0].nbytes}").ravel()
+def greedy_init(X: ArrayLike, n_clusters: int, random_state: RandomState = None) -> NDArray[np.floating[Any]]:
+    """Centres drawn as scikit-learn draws its own, for `sklearn.cluster.KMeans(init=perfkit.greedy_init)`."""
+    return kmeans_plusplus(X, n_clusters, random_state=random_state, n_local_trials=None)[0]
 
 
 def _with_repeats(indices: Indices, n: int, k: int, seed: int, weights: Weights) -> Indices:

@@ -9,7 +9,7 @@
 #include "seeding/random.h"
 #include "seeding/seeding.h"
 
-enum { N = 701, K = 140 };
+enum { N = 701, K = 140, TRIALS = 3 };
 
 static double distance(const pk_rows *rows, int64_t a, int64_t b) {
     double sum = 0;
@@ -38,25 +38,50 @@ static pk_rows make_points(int64_t d, bool is_float, double gap) {
     return (pk_rows){data, N, d, is_float};
 }
 
+static double gain(const pk_problem *problem, const double *nearest, int64_t candidate) {
+    double sum = 0;
+    for (int64_t i = 0; i < N; i++)
+        sum += fmax(0, nearest[i] - distance(&problem->points, i, candidate)) *
+               (problem->sample_weights ? problem->sample_weights[i] : 1);
+    return sum;
+}
+
+static bool is_best(const pk_problem *problem, const double *nearest, int64_t pick,
+                    const int64_t *candidates) {
+    double own = gain(problem, nearest, pick);
+    bool drawn = false;
+    for (int trial = 0; trial < TRIALS; trial++) {
+        if (candidates[trial] == pick)
+            drawn = true;
+        else if (gain(problem, nearest, candidates[trial]) > own * (1 + 1e-12))
+            return false;
+    }
+    return drawn;
+}
+
 static const char *fault_in(pk_problem problem) {
     double weights[N], thresholds[K], nearest[N];
-    int64_t picks[K];
+    int64_t picks[K], candidates[K][TRIALS];
     pk_work work;
     problem.final_weights = weights;
     problem.thresholds = thresholds;
+    problem.candidates = &candidates[0][0];
     if (pk_seed(&problem, picks, &work) != PK_OK)
         return "the run failed";
     bool fast = strcmp(pk_algorithms[problem.algorithm].name, "fast") == 0;
+    bool greedy = pk_algorithms[problem.algorithm].takes_trials, bounds_only = fast || greedy;
     for (int64_t j = 0; j < K; j++) {
         if (problem.sample_weights && problem.sample_weights[picks[j]] == 0)
             return "a zero weight was picked";
         if (fast && j > 0 && thresholds[j] > nearest[picks[j]] * (1 + 1e-13))
             return "a pick had a centre within its threshold";
+        if (greedy && j > 0 && !is_best(&problem, nearest, picks[j], candidates[j]))
+            return "a candidate had a larger gain than the pick";
         for (int64_t i = 0; i < N; i++)
             nearest[i] = fmin(j ? nearest[i] : INFINITY, distance(&problem.points, i, picks[j]));
     }
     for (int64_t i = 0; i < N; i++)
-        if (weights[i] < nearest[i] * (1 - 1e-13) || (!fast && weights[i] > nearest[i] * (1 + 1e-13)))
+        if (weights[i] < nearest[i] * (1 - 1e-13) || (!bounds_only && weights[i] > nearest[i] * (1 + 1e-13)))
             return "a weight differs from brute force";
     return NULL;
 }
@@ -88,8 +113,12 @@ static bool passes(int algorithm, unsigned options, pk_isa isa) {
     static const int64_t dimensions[] = {1, 2, 3, 4, 5, 9, 35};
     for (size_t at = 0; at < sizeof dimensions / sizeof *dimensions; at++) {
         for (int layout = 0; layout < 3; layout++) {
-            pk_problem problem = {
-                .k = K, .seed = at + 10 * isa, .algorithm = algorithm, .options = options, .isa = isa};
+            pk_problem problem = {.k = K,
+                                  .trials = TRIALS,
+                                  .seed = at + 10 * isa,
+                                  .algorithm = algorithm,
+                                  .options = options,
+                                  .isa = isa};
             const char *fault = fault_in_kernel(problem, dimensions[at], layout);
             if (fault) {
                 printf("wrong: %s (%s, options %u, isa %d, d %d, layout %d)\n", fault,

@@ -19,6 +19,16 @@ def test_the_printed_centres_are_the_functions_to_the_last_bit(points, capsys):
     np.testing.assert_array_equal(np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=","), CENTRES)
 
 
+@pytest.mark.parametrize(
+    ("flags", "trials"),
+    [("--trials 1", 1), ("--trials 7", 7), ("--trials auto", 3), ("--algorithm greedy", 3)],
+)
+def test_trials_are_the_functions(flags, trials, points, capsys):
+    assert main(["seed", points, "-k", "5", *flags.split()]) == 0
+    expected = kmeans_plusplus(POINTS, 5, random_state=0, n_local_trials=trials)[0]
+    np.testing.assert_array_equal(np.loadtxt(capsys.readouterr().out.splitlines(), delimiter=","), expected)
+
+
 def test_centres_go_to_an_npy_file(points, tmp_path):
     assert main(["seed", points, "-k", "5", "--out", str(tmp_path / "centres.npy")]) == 0
     np.testing.assert_array_equal(np.load(tmp_path / "centres.npy"), CENTRES)
@@ -37,6 +47,9 @@ def test_too_few_distinct_points_are_said(tmp_path, capsys):
         ("-k 61", "60 points"),
         ("-k 2 --out {}", "exists"),
         ("-k 2 --seed -1", "--seed"),
+        ("-k 2 --trials 0", "--trials"),
+        ("-k 2 --trials many", "pass auto or"),
+        ("-k 2 --trials 3 --algorithm tie", "leave the algorithm out"),
     ],
 )
 def test_bad_flags_get_one_line_and_lose_nothing(points, capsys, flags, cause):

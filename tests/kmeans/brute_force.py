@@ -1,6 +1,8 @@
 """k-means++ as its definition gives it, and the data and kernels to hold against it."""
 
 import itertools
+from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 from scipy import stats
@@ -10,6 +12,7 @@ from perfkit.kmeans import instruction_set
 
 PAPER_KERNELS = ["standard", "tie", "norm", "tie+skip+dot", "norm+skip+dot"]
 FAST_KERNELS = ["fast", "fast+always-sweep", "fast+always-project", "fast+always-sweep+always-project"]
+GREEDY_KERNELS = ["greedy"]
 # The draws are seeded, so this is no flake rate: it is how surely a failure means a wrong kernel.
 UNLIKELY = 1e-5
 
@@ -45,6 +48,25 @@ def sequence_probabilities(points, k, factors, power=1):
         if probability:
             probabilities[picks] = probability
     return probabilities
+
+
+def greedy_probabilities(points, k, factors, trials):
+    """The chance of each sequence of greedy picks, in rational arithmetic. Of equal gains the first wins."""
+    rows, factors = [[Fraction(float(x)) for x in row] for row in points], [Fraction(f) for f in factors]
+    apart = np.array([[sum((x - y) ** 2 for x, y in zip(a, b, strict=True)) for b in rows] for a in rows])
+    sequences = {(first,): factor / sum(factors) for first, factor in enumerate(factors) if factor}
+    for _ in range(1, k):
+        longer = Counter()
+        for picks, chance in sequences.items():
+            weights = apart[list(picks)].min(axis=0)
+            shares = weights * factors / (weights @ factors)
+            costs = np.minimum(apart, weights) @ factors
+            for pick in np.flatnonzero(shares).tolist():
+                worse, no_better = shares[costs > costs[pick]].sum(), shares[costs >= costs[pick]].sum()
+                wins = sum(worse**before * no_better ** (trials - 1 - before) for before in range(trials))
+                longer[(*picks, pick)] = chance * shares[pick] * wins
+        sequences = longer
+    return {picks: float(chance) for picks, chance in sequences.items()}
 
 
 def agreement(counts, probabilities):

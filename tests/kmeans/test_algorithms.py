@@ -8,7 +8,13 @@ from perfkit.kmeans import ALGORITHMS, Algorithm, algorithms, expected_cost, par
 
 @pytest.fixture
 def new_algorithm(monkeypatch):
-    traits = {"number": len(ALGORITHMS), "switches": ("dot",), "takes_reference": True, "reads_float32": True}
+    traits = {
+        "number": len(ALGORITHMS),
+        "switches": ("dot",),
+        "takes_reference": True,
+        "reads_float32": True,
+        "takes_trials": False,
+    }
     monkeypatch.setitem(_native.SEEDING_ALGORITHMS, "new", traits)
     monkeypatch.setattr(algorithms, "ALGORITHMS", (*ALGORITHMS, "new"))
     yield

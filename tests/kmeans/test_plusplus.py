@@ -1,4 +1,4 @@
-"""kmeans_plusplus on awkward and hostile inputs, for every algorithm and every path of fast."""
+"""kmeans_plusplus on awkward and hostile inputs, for every algorithm and every path of fast and greedy."""
 
 import mmap
 import os
@@ -23,18 +23,20 @@ from tests.kmeans import brute_force as brute
 POINTS = brute.blobs(200, 3)
 
 
-@pytest.fixture(scope="module", params=[*brute.PAPER_KERNELS, "norm+auto", *brute.FAST_KERNELS])
+@pytest.fixture(
+    scope="module", params=[*brute.PAPER_KERNELS, "norm+auto", *brute.FAST_KERNELS, *brute.GREEDY_KERNELS]
+)
 def picks(request):
-    """(X, k, ...) -> indices. The forced paths of fast have no public name, so they are slipped in."""
-    algorithm, real = request.param, _native.Seeding
-    forced = algorithm.split("+")[1:] if algorithm.startswith("fast") else []
+    """(X, k, ...) -> indices. The forced paths have no public name, so they are slipped in."""
+    real = _native.Seeding
+    algorithm, *forced = request.param.split("+") if "always" in request.param else [request.param]
 
     def draw(X, k, random_state=0, **keywords):
         with pytest.MonkeyPatch.context() as patch:
             if forced:
                 patch.setattr(_native, "Seeding", lambda *a, **kw: real(*a, **kw | {"options": forced}))
             centers, indices = kmeans_plusplus(
-                X, k, algorithm="fast" if forced else algorithm, random_state=random_state, **keywords
+                X, k, algorithm=algorithm, random_state=random_state, **keywords
             )
         assert len(set(indices.tolist())) == k
         np.testing.assert_array_equal(centers, np.asarray(X)[indices].astype(centers.dtype))
@@ -186,7 +188,7 @@ def test_any_finite_input_gives_distinct_points_first(picks, data):
         ([[1, 2], [3]], 1, {}, "not an array of real numbers"),
         ([["a"]], 1, {}, "pass real numbers"),
         ([[1j]], 1, {}, "complex"),
-        (sparse.eye(3), 1, {}, "sparse"),
+        (POINTS, 1, {"sample_weight": sparse.eye(200, 1)}, "sparse"),
         (np.ma.masked_equal([[1, 2]], 2), 1, {}, "masked"),
         (POINTS, 201, {}, "more than the 200 points"),
         (POINTS, 0, {}, "at least 1"),
@@ -198,6 +200,15 @@ def test_any_finite_input_gives_distinct_points_first(picks, data):
         (POINTS[:2], 2, {"sample_weight": [1e300, 1e-300]}, "spans more"),
         (POINTS[:3], 2, {"sample_weight": [1e300, 7e-24, 3e-24]}, "spans more"),
         (POINTS, 2, {"random_state": -1}, "random_state"),
+        (POINTS, 2, {"n_local_trials": 0}, "n_local_trials is 0"),
+        (POINTS, 2, {"n_local_trials": 2.0}, "whole number"),
+        (POINTS, 2, {"n_local_trials": True}, "whole number"),
+        (POINTS, 2, {"n_local_trials": 2**70}, "from 1 to"),
+        (POINTS, 2, {"n_local_trials": None, "algorithm": "tie"}, "leave the algorithm out"),
+        (POINTS, 2, {"n_local_trials": 3, "algorithm": "greedy+4"}, "draws 4 candidates"),
+        (POINTS, 2, {"algorithm": "greedy+0"}, "number of trials"),
+        (POINTS, 2, {"algorithm": "greedy+skip"}, "one number of trials"),
+        (POINTS, 2, {"x_squared_norms": np.ones(3)}, "one for each point"),
         (POINTS, 2, {"algorithm": "quick"}, "unknown algorithm"),
         (POINTS, 2, {"algorithm": "tie+mean"}, "no option 'mean'"),
         (POINTS, 2, {"algorithm": "norm+mean+median"}, "keep one"),
@@ -251,7 +262,7 @@ def test_scikit_learn_finds_separate_clusters_from_our_seeds(dtype):
     assert len(set(zip(truth, labels, strict=True))) == len(set(labels)) == 12
 
 
-@pytest.mark.parametrize("algorithm", ["standard", "tie", "norm", "fast"])
+@pytest.mark.parametrize("algorithm", ["standard", "tie", "norm", "fast", "greedy"])
 def test_ctrl_c_from_another_thread_stops_a_long_run(algorithm):
     points = np.random.default_rng(0).random((100_000, 48))
     kernel = seeding_kernel(points, len(points), algorithm, 0)
@@ -267,9 +278,9 @@ def test_ctrl_c_from_another_thread_stops_a_long_run(algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["standard", "tie", "norm", "fast"])
+@pytest.mark.parametrize("algorithm", ["standard", "tie", "norm", "fast", "greedy"])
 def test_coordinates_past_the_two_billionth_are_reached(algorithm):
-    n, d, dtype = 2**21 + 8, 1024, np.dtype("f4" if algorithm == "fast" else "f8")
+    n, d, dtype = 2**21 + 8, 1024, np.dtype("f4" if algorithm in ("fast", "greedy") else "f8")
     no_reserve = 0x4000  # Untouched pages all read as the zero page, and take no memory.
     memory = mmap.mmap(-1, n * d * dtype.itemsize, mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | no_reserve)
     memory.madvise(mmap.MADV_HUGEPAGE)

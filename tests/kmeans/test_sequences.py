@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from sklearn.cluster import kmeans_plusplus
 
 from perfkit.kmeans import instruction_sets
 from tests.kmeans import brute_force as brute
@@ -16,9 +17,9 @@ WEIGHTS = np.array([0.2, 1, 0, 0.5, 0.1, 0.7])
 KERNELS = brute.PAPER_KERNELS + brute.FAST_KERNELS
 
 
-def count_sequences(kernel):
+def count_sequences(kernel, runs=RUNS):
     counts = Counter()
-    for kernel.seed in range(RUNS):
+    for kernel.seed in range(runs):
         kernel()
         counts[tuple(kernel.indices.tolist())] += 1
     return counts
@@ -51,3 +52,36 @@ def test_the_check_tells_a_slightly_wrong_distribution():
     counts = count_sequences(brute.kernel(POINTS, K, "standard"))
     nearly = brute.sequence_probabilities(POINTS, K, np.ones(len(POINTS)), power=0.9)
     assert brute.agreement(counts, nearly) < brute.UNLIKELY
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("points", "weights"),
+    [
+        (POINTS, np.ones(6)),
+        (POINTS, WEIGHTS),
+        (np.indices((2, 3)).reshape(2, 6).T.astype(np.float32, order="C"), np.ones(6)),
+        (np.vstack([POINTS[:5] + 3e6, [[0, 0]]]), np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1])),
+        (np.vstack([POINTS[:5] + 1e11, [[0, 0]]]), np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1])),
+    ],
+    ids=["plain", "weighted", "equal-gains", "blurred-in-floats", "merged-in-floats"],
+)
+@pytest.mark.parametrize("spec", brute.GREEDY_KERNELS)
+def test_greedy_sequences_come_with_their_exact_probabilities(spec, points, weights):
+    given = None if weights.min() == 1 else weights
+    counts = count_sequences(brute.kernel(points, K, spec, sample_weights=given, trials=3), RUNS // 2)
+    assert brute.agreement(counts, brute.greedy_probabilities(points, K, weights, 3)) > brute.UNLIKELY
+
+
+def test_the_check_tells_one_trial_more():
+    counts = count_sequences(brute.kernel(POINTS, K, "greedy", trials=4), RUNS // 2)
+    assert brute.agreement(counts, brute.greedy_probabilities(POINTS, K, np.ones(6), 3)) < brute.UNLIKELY
+
+
+@pytest.mark.slow
+def test_scikit_learn_draws_with_the_probabilities_that_greedy_is_held_to():
+    state = np.random.RandomState(0)
+    draws = (kmeans_plusplus(POINTS, 3, sample_weight=WEIGHTS, random_state=state)[1] for _ in range(1500))
+    counts = Counter(tuple(picks.tolist()) for picks in draws)
+    exact, one_trial = (brute.greedy_probabilities(POINTS, 3, WEIGHTS, trials) for trials in (3, 1))
+    assert brute.agreement(counts, exact) > brute.UNLIKELY > brute.agreement(counts, one_trial)

@@ -39,6 +39,7 @@ void pk_replay_read(pk_replay *replay) {
     pk_problem *problem = &replay->problem;
     *problem = (pk_problem){.points = sent.points,
                             .k = sent.k,
+                            .trials = sent.trials,
                             .seed = sent.seed,
                             .algorithm = sent.algorithm,
                             .options = sent.options,

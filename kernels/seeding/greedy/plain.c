@@ -1,0 +1,115 @@
+#include "plain.h"
+
+#include <string.h>
+
+#include "../memory.h"
+#include "round.h"
+#include "sparse.h"
+
+typedef struct {
+    pk_run *run;
+    double *weights;
+    double *distances, *best_distances; /* These are to the latest candidate, and to the best so far. */
+    double *centre;
+} plain_run;
+
+static void measure(plain_run *p, int64_t point, double *out) {
+    const pk_problem *problem = p->run->problem;
+    if (problem->row_starts) {
+        pk_sparse_distances(problem, point, p->centre, out);
+    } else {
+        pk_copy_row(&problem->points, point, p->centre);
+        p->run->ops->distances(&problem->points, 0, problem->points.n, p->centre, out);
+    }
+    p->run->work->points_updated += problem->points.n;
+    p->run->work->distances += problem->points.n;
+}
+
+static void lower_weights(plain_run *p) {
+    for (int64_t i = 0; i < p->run->problem->points.n; i++)
+        p->weights[i] = p->best_distances[i] < p->weights[i] ? p->best_distances[i] : p->weights[i];
+}
+
+static pk_costs compare_with_best(const plain_run *p) {
+    enum { CHUNK = 256 };
+    const pk_problem *problem = p->run->problem;
+    pk_costs costs = {0};
+    for (int64_t first = 0; first < problem->points.n; first += CHUNK) {
+        int64_t count = problem->points.n - first < CHUNK ? problem->points.n - first : CHUNK;
+        double with_best[CHUNK], with_latest[CHUNK];
+        for (int64_t at = 0; at < count; at++) {
+            double weight = p->weights[first + at];
+            double best = p->best_distances[first + at], latest = p->distances[first + at];
+            best = best < weight ? best : weight;
+            latest = latest < weight ? latest : weight;
+            with_best[at] = best != latest ? best : 0;
+            with_latest[at] = best != latest ? latest : 0;
+        }
+        const double *factors = problem->sample_weights ? problem->sample_weights + first : NULL;
+        costs.best += p->run->ops->total(with_best, factors, count);
+        costs.latest += p->run->ops->total(with_latest, factors, count);
+    }
+    return costs;
+}
+
+static pk_status catch_up(plain_run *p) {
+    pk_run *run = p->run;
+    measure(p, run->picks[0], p->weights);
+    if (!(run->ops->total(p->weights, NULL, run->problem->points.n) <= PK_LARGEST_SUM))
+        return PK_OUT_OF_RANGE;
+    for (int64_t j = 1; j < run->work->centres; j++) {
+        measure(p, run->picks[j], p->best_distances);
+        lower_weights(p);
+        if (pk_should_stop(run))
+            return PK_STOPPED;
+    }
+    return PK_OK;
+}
+
+static pk_status add_centre(plain_run *p) {
+    pk_run *run = p->run;
+    const pk_problem *problem = run->problem;
+    double total = run->ops->total(p->weights, problem->sample_weights, problem->points.n);
+    if (total < PK_SMALLEST_SUM)
+        return PK_EXHAUSTED;
+    for (int64_t trial = 0; trial < problem->trials; trial++) {
+        int64_t candidate = pk_roulette(run, p->weights, problem->sample_weights, total);
+        run->work->points_sampled += candidate + 1;
+        pk_report_candidate(run, trial, candidate);
+        measure(p, candidate, p->distances);
+        if (trial == 0 || pk_latest_wins(compare_with_best(p))) {
+            double *spare = p->best_distances;
+            p->best_distances = p->distances;
+            p->distances = spare;
+            run->picks[run->work->centres] = candidate;
+        }
+        if (pk_should_stop(run))
+            return PK_STOPPED;
+    }
+    lower_weights(p);
+    run->work->centres++;
+    run->work->plain_rounds++;
+    return pk_should_stop(run) ? PK_STOPPED : PK_OK;
+}
+
+pk_status pk_finish_plainly(pk_run *run) {
+    const pk_rows *points = &run->problem->points;
+    plain_run p = {.run = run,
+                   .weights = pk_alloc(points->n, sizeof(double)),
+                   .distances = pk_alloc(points->n, sizeof(double)),
+                   .best_distances = pk_alloc(points->n, sizeof(double)),
+                   .centre = pk_alloc(points->d, sizeof(double))};
+    pk_status status = PK_NO_MEMORY;
+    if (p.weights && p.distances && p.best_distances && p.centre) {
+        memset(p.centre, 0, points->d * sizeof *p.centre);
+        status = catch_up(&p);
+        while (status == PK_OK && run->work->centres < run->problem->k)
+            status = add_centre(&p);
+        pk_report_weights(run, p.weights);
+    }
+    pk_free(p.weights);
+    pk_free(p.distances);
+    pk_free(p.best_distances);
+    pk_free(p.centre);
+    return status;
+}
