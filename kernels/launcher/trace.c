@@ -40,15 +40,15 @@ static void read_start(const char *file, char *text, size_t size) {
         close(fd);
 }
 
-/* The name that it was called by is logged too, as that may be a link that will lead elsewhere. */
+/* The name that it was called by is logged too, as a link or PATH may lead elsewhere next time. */
 static void log_program(FILE *log, pid_t pid) {
     char name[NAME_BYTES], path[PATH_MAX], called[PATH_MAX];
     if (read_link(in_proc(name, pid, "exe"), path))
         fprintf(log, "x%s%c", path, '\0');
     read_start(in_proc(name, pid, "cmdline"), called, sizeof called);
-    if (called[0] == '/')
+    if (called[0] == '/' || !strchr(called, '/'))
         fprintf(log, "x%s%c", called, '\0');
-    else if (strchr(called, '/') && read_link(in_proc(name, pid, "cwd"), path))
+    else if (read_link(in_proc(name, pid, "cwd"), path))
         fprintf(log, "x%s/%s%c", path, called, '\0');
 }
 

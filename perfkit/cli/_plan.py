@@ -81,7 +81,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         dest="commands",
         metavar="'PROG {NAME}'",
         action=_AddColumn,
-        help="measure a program, with no shell; {NAME}, {seed}, {job} and {tmp} are filled in; may be repeated",
+        help="measure a program, with no shell; {NAME}, {seed}, {job}, {tmp} are filled in; may be repeated",
     )
     add(
         "--name",

@@ -18,12 +18,10 @@ _MISSING = "missing"
 _MOST_BYTES_READ = 1 << 30
 
 
-def key_of(path: Path) -> str:
-    """The key of an absolute path."""
-    if shutil.which(path.name) == str(path):
-        return path.name
-    here = Path.cwd()
-    return f"{here}{_WITHIN}{path.relative_to(here)}" if path.is_relative_to(here) else str(path)
+def key_of(file: str) -> str:
+    """The key of an absolute path, or of a name that PATH leads to."""
+    path, here = Path(file), Path.cwd()
+    return f"{here}{_WITHIN}{path.relative_to(here)}" if path.is_relative_to(here) else file
 
 
 def path_of(key: str) -> Path:

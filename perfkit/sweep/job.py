@@ -102,8 +102,7 @@ def run_job(
         busy_from = time.monotonic_ns()
         pauses = tuple(_keep_busy(prepared, runs, barrier, request.case.jobs))
         timeline = Timeline(reading.start_ns, reading.end_ns, busy_from, time.monotonic_ns(), pauses)
-        runs.close()  # First, as a file that the clean-up removes cannot be checked later.
-        files = set(filter(os.path.isfile, prepared.files_used())) if request.finds_files else set()
+        files = prepared.files_used() if request.finds_files else set()
     if has_several_cpus:  # Moving among a job's own CPUs is no disturbance.
         reading = replace(reading, migrations=None)
     return JobResult(reading, counts, timeline, list(_notes(reading, workload)), files)

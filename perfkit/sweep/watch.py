@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 
 from perfkit.errors import PerfkitError
 from perfkit.results import Journal, Series
@@ -20,9 +19,11 @@ class FileWatch:
         # --prepare may build the program, and differently for each value.
         self._may_be_rebuilt = any(one.options.prepare for one in workloads.values())
 
-    def add(self, series: Series, paths: Iterable[str]) -> None:
-        """Take in the files that a warm-up used."""
-        self._digests[series] |= {key: digest_now(key) for key in (key_of(Path(path)) for path in paths)}
+    def add(self, series: Series, files: Iterable[str]) -> None:
+        """Take in the files that a warm-up used. One that --cleanup has removed is of no use."""
+        self._digests[series] |= {
+            key: digest_now(key) for key in map(key_of, files) if path_of(key).is_file()
+        }
 
     def vouch_for(self, series: Series) -> None:
         """Call before a repeat is stored. Raises PerfkitError if it may have run on other files."""

@@ -63,7 +63,7 @@ class PreparedRun(ABC):
         """Hear of the next run. If it `finds_files`, it is a warm-up, and `files_used` will be asked."""
 
     def files_used(self) -> set[str]:
-        """The absolute paths of the user's code and inputs. A later change in one keeps samples apart."""
+        """The user's code and inputs, by absolute path or by name in PATH. A change keeps samples apart."""
         return set()
 
     def close(self) -> None:  # noqa: B027 (few need to)

@@ -1,5 +1,6 @@
 """--command 'prog {n}': any program, run with no shell and counted from exec with its children."""
 
+import os
 import shlex
 import shutil
 import tempfile
@@ -23,7 +24,7 @@ from perfkit.workloads.base import (
     Workload,
     digest_of,
 )
-from perfkit.workloads.options import Values, is_same_file
+from perfkit.workloads.options import Values
 from perfkit.workloads.used_files import SCRIPT_SUFFIXES, files_of_command, is_older_file
 
 _CLOCK_REALTIME_COARSE = 5  # Files get their dates from this one.
@@ -55,10 +56,12 @@ class CommandWorkload(Workload):
         values = arguments.placeholders()
         template.check_program("--command", self.spec, values, may_be_built=bool(self.options.prepare))
         run = self.invocation(values)
-        if run.output and any(
-            is_same_file(Path(run.output), Path(one)) for one in _code_files(run.argv).values()
-        ):
-            raise PerfkitError(f"--output {run.output} would empty the command's own code; give another name")
+        if run.output and Path(run.output).is_file():
+            words = (shutil.which(run.argv[0]) or "", *run.argv[1:])
+            if any(os.path.isfile(word) and Path(word).samefile(run.output) for word in words):  # noqa: PTH113 (any text may be tried)
+                raise PerfkitError(
+                    f"--output {run.output} would empty a file that the command names; give another"
+                )
 
     def invocation(self, values: Values) -> Invocation:
         """One run, with these values for the placeholders."""

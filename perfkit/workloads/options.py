@@ -75,7 +75,7 @@ class RunOptions:
             raise PerfkitError(
                 f"--output {target} cannot be written; give null, pipe, or a file in a folder that exists"
             )
-        if self.input and is_same_file(source, target):
+        if self.input and _is_same_file(source, target):
             raise PerfkitError(f"--output {target} would empty the --input; give it another name")
 
     def invocation(self, argv: list[str], values: Values) -> Invocation:
@@ -119,7 +119,7 @@ def _path(text: str, values: Values) -> str:
     return template.filled(f"{Path.home()}{text[1:]}" if text.startswith("~/") else text, values)
 
 
-def is_same_file(one: Path, other: Path) -> bool:
+def _is_same_file(one: Path, other: Path) -> bool:
     """Whether two paths lead to one ordinary file, which need not exist yet."""
     if one.exists() and other.exists():
         return one.is_file() and one.samefile(other)

@@ -26,19 +26,27 @@ _PERFKIT = f"{Path(__file__).resolve().parents[1]}/"
 def files_of_command(argv: Sequence[str], trace: bytes, began_ns: int) -> set[str]:
     """From the launcher's log of a run. Whatever was written since `began_ns` is output, and is left out.
 
-    The programs and scripts that the words name count too, which is all that is known without a log.
+    These are the programs that ran, the user's scripts and libraries, and the files that it names and reads.
+    Without a log, they are the programs and scripts that it names.
     """
     logged: dict[str, set[str]] = {"x": set(), "r": set(), "w": set()}
     for entry in set(os.fsdecode(trace).split("\0")[:-1]):
-        logged[entry[0]].add(os.path.normpath(entry[1:]))
-    words = {*argv, *(word for text in argv for word in _WORD.findall(text))}
-    named = {os.path.abspath(word) for word in words} | set(filter(None, map(shutil.which, words)))  # noqa: PTH100 (it drops each ..)
+        logged[entry[0]].add(entry[1:])
+    words = {*argv, *(word for text in argv for word in _WORD.findall(text)), *logged["x"]}
+    # Each file as it is to be found again, with its path now.
+    named = {path: path for path in map(os.path.abspath, words)}
+    named |= {word: path for word in words if "/" not in word and (path := shutil.which(word))}
     opened = logged["x"] | logged["r"]
-    found = {path for path in named if (os.path.realpath(path) in opened if trace else _is_code(path))}
-    found |= logged["x"] | {_source_of(path) for path in logged["r"] if _is_users(path) and _is_code(path)}
+    found = {
+        file: path
+        for file, path in named.items()
+        if (os.path.realpath(path) in opened if trace else _is_code(path))
+    }
+    code = (_source_of(path) for path in logged["r"] if _is_users(path) and _is_code(path))
+    found |= {path: path for path in code}
     return {
-        os.path.abspath(path)  # noqa: PTH100
-        for path in found
+        file
+        for file, path in found.items()
         if os.path.realpath(path) not in logged["w"] and is_older_file(path, began_ns)
     }
 

@@ -70,3 +70,9 @@ def test_what_a_host_does_not_report_must_be_given(monkeypatch):
     with pytest.raises(PerfkitError, match="does not report its llc; add them, as in host,llc="):
         parse_machine("host")
     assert str(parse_machine("host,llc=2M/16")) == "1 x 2 cores (64 KiB 4-way L1, 2 MiB 16-way LLC)"
+
+
+def test_jobs_of_several_cpus_fill_a_cache_sooner():
+    assert parse_machine(None).sharers(4, "compact", cpus_per_job=4) == [3, 3, 3, 1]
+    with pytest.raises(PerfkitError, match="room for 6 jobs"):
+        parse_machine(None).sharers(7, "compact", cpus_per_job=4)

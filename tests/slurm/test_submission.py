@@ -215,3 +215,10 @@ def test_a_plan_submitted_in_format_1_is_queued_again_only_once_its_task_has_end
     install("sbatch", "[ -e once ] && echo 10 || echo 9; : >once")
     assert "job 9: shard 0 of 1" in said(*again)
     assert shard_rows(said("status", str(folder)))[0].startswith("queued 2/4 9_0")
+
+
+def test_a_task_asks_for_every_cpu_of_its_jobs(submit):
+    flags = ("--dry-run", "--jobs", "1,3", "--cpus-per-job", "4")
+    scripts = submit(*flags)[1]
+    assert "#SBATCH --mincpus=12\n" in scripts and "--cpus-per-job 4" in scripts
+    assert "#SBATCH --mincpus=4\n" in submit(*flags, "--oversubscribe")[1]

@@ -131,3 +131,15 @@ def test_data_that_changes_before_its_turn_is_not_measured(points_file):
     write_points(points_file, seed=9)
     with pytest.raises(PerfkitError, match="has changed since"):
         measure_sweep(sweep)
+
+
+@pytest.mark.parametrize(("placement", "sockets"), [("compact", [0, 0, 0, 1]), ("scatter", [0, 1, 0, 1])])
+def test_a_job_of_four_cpus_has_four_cores_of_one_socket(points_file, pretend, placement, sockets):
+    node = machine.uniform_topology(2, 12, 2)
+    pretend(node)
+    plan = small_plan(points_file, jobs=(4, 7), placement=placement, cpus_per_job=4, oversubscribe=False)
+    sweep = prepare(plan)
+    taken = [[cpu for cpu in node.cpus if cpu.id in own] for own in sweep.placement.cpu_sets]
+    assert [{cpu.socket for cpu in own} for own in taken] == [{socket} for socket in sockets]
+    assert len({cpu.core for own in taken for cpu in own}) == 16
+    assert "jobs 7 are not timed: only 24 cores are available, and each job takes 4" in notes_of(sweep)[0]
