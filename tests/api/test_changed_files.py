@@ -103,7 +103,8 @@ def test_a_link_or_path_that_leads_to_another_program_is_a_change(tmp_path, monk
 @slow
 def test_what_a_run_or_its_prepare_writes_is_not_taken_for_code():
     script("make-it", 'printf "#!/bin/sh\\n# $$\\n" > $1; chmod +x $1')
-    line = "--command \"sh -c './make-it a; ./a; ./b; cat log >> log2; date +%N >> log'\" --prepare './make-it b'"
+    line = "--command \"sh -c './make-it a; ./a; ./b; cat log >> log2; date +%N >> log'\""
+    line += " --prepare './make-it b'"
     Path("log").touch()
     assert command(line) == command(f"{line} --repeats 2") == command(f"{line} --repeats 3") == 0
     assert len(read_run(only_folder()).repeats) == 3

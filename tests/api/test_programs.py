@@ -20,7 +20,8 @@ from tests.sweep.sweeping import is_alive
 def test_every_run_has_its_own_directory_between_its_prepare_and_its_cleanup():
     script(
         "step",
-        'echo "$1 $3" >> log$2; test $1 != command || test $2 = 1 || sleep 0.3; touch "$3/$1"; ls "$3" >> log$2',
+        'echo "$1 $3" >> log$2; test $1 != command || test $2 = 1 || sleep 0.3\n'
+        'touch "$3/$1"; ls "$3" >> log$2',
     )
     line = " ".join(f"--{step} './step {step} {{job}} {{tmp}}'" for step in ("prepare", "command", "cleanup"))
     assert command(f"{line} --jobs 2") == 0
