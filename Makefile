@@ -1,9 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml setup.py $(wildcard perfkit/*.pyx perfkit/_bridge/*.pxi) \
+SOURCES := pyproject.toml setup.py $(wildcard perfkit/*.pyx perfkit/_bridge/*.pxi perfkit/include/*.h) \
 	$(shell find kernels -name '*.[ch]')
-C_FILES := $(shell find kernels tests experiments -name '*.[ch]')
+C_FILES := $(shell find kernels perfkit tests experiments -name '*.[ch]')
 # Byte-compiling every library would take longer than the rest of the install.
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 PYTEST := PERFKIT_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal

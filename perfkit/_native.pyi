@@ -2,3 +2,4 @@ from perfkit._bridge.kernel import *  # noqa: F403
 from perfkit._bridge.model import *  # noqa: F403
 from perfkit._bridge.probe import *  # noqa: F403
 from perfkit._bridge.seeding import *  # noqa: F403
+from perfkit._bridge.user import *  # noqa: F403

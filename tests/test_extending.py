@@ -1,4 +1,4 @@
-"""The recipes of docs/extending.md, and the examples of the pages on workloads and Python, as written."""
+"""The recipes of docs/extending.md, and the examples on workloads, C kernels and Python, as written."""
 
 import os
 import re
@@ -79,3 +79,16 @@ def test_the_examples_of_a_page_run(page, folders, tmp_path, monkeypatch):
         elif not write_if_named(block, tmp_path):
             exec(block, {"__name__": "__main__"})
     assert len(list(Path("results").iterdir())) == folders
+
+
+def test_the_examples_of_c_kernels_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    perfkit = f'perfkit() {{ {shlex.quote(sys.executable)} -m perfkit "$@"; }}\n'
+    for language, block in blocks_of((ROOT / "docs/c-kernels.md").read_text()):
+        if language == "sh":  # Drawing would take most of the time, and the last example does draw.
+            lines = re.sub(r"(?m)^perfkit concurrency", r"\g<0> --no-figures", block)
+            subprocess.run(["sh", "-ec", perfkit + lines], check=True)
+        elif not write_if_named(block, tmp_path):
+            exec(block, {"__name__": "__main__"})
+    times = [pd.read_csv(path).seconds for path in Path("results").glob("*/samples.csv")]
+    assert len(times) == 4 and all((seconds > 0).all() for seconds in times)

@@ -21,7 +21,7 @@ from perfkit.report.terminal import derived_tables
 from perfkit.results import Value, load_results, load_summary
 from perfkit.studies import STUDIES
 from perfkit.sweep.schedule import Shard
-from perfkit.workloads import CommandWorkload, Workload
+from perfkit.workloads import CKernelWorkload, CommandWorkload, Workload
 from perfkit.workloads.function import FunctionObjectWorkload
 
 if TYPE_CHECKING:
@@ -89,8 +89,9 @@ def measure(
 
         perfkit.measure({"sum": total, "seq": "seq {n}"}, params={"n": [1000, 100_000]})
 
-    workloads: labels, each with a factory or a command line. A factory may be a closure, a lambda or a
-        function of a script or notebook. It gets the parameters that it names, and returns what to measure.
+    workloads: labels, each with a factory, a command line, or a C kernel as "kernel.c:name" or "lib.so:name".
+        A factory may be a closure, a lambda or a function of a script or notebook. It gets the parameters
+        that it names, and returns what to measure.
     params: each name with its values, or with text as --param takes it, such as "1024..65536".
     jobs: the numbers of copies that run at once; 1 and 2, or as a plan file or study would have it.
     repeats: of each case; by default 10. More repeats, job counts, values or workloads extend the folder.
@@ -126,7 +127,10 @@ def measure(
             f"{message.splitlines()[0]}; mend that and measure again"
         )
         if not (outcome.found or outcome.measured):
-            raise PerfkitError(told)
+            failure = PerfkitError(told)
+            if details := message.partition("\n")[2]:
+                failure.add_note(printable(details, multiline=True))
+            raise failure
         warnings.warn(told, RuntimeWarning, stacklevel=2)
     return Measurement(outcome.folder.absolute())
 
@@ -141,7 +145,8 @@ def _columns(workloads: Any) -> tuple[Workload, ...]:
 
 def _column(given: object, label: str) -> Workload:
     if isinstance(given, str):
-        return CommandWorkload(given.strip(), label)
+        kind = CKernelWorkload if CKernelWorkload.is_no_command(given.strip()) else CommandWorkload
+        return kind(given.strip(), label)
     if not callable(given):
         raise PerfkitError(
             f"{label or 'a workload'} is {type(given).__name__}, neither a factory nor a command line; "

@@ -13,6 +13,7 @@ from perfkit.api import console
 from perfkit.errors import PerfkitError
 from perfkit.report.printable import printable
 from perfkit.studies import STUDIES
+from perfkit.workloads.compiling import INCLUDE_DIR
 
 COMMANDS = {
     **{study.name: study.purpose for study in STUDIES.values()},
@@ -39,6 +40,14 @@ class _Parser(argparse.ArgumentParser):
         raise PerfkitError(f"{message}; see `{self.prog} --help`")
 
 
+class _PrintIncludeDir(argparse.Action):
+    """argparse's own action for --version would fold a long path."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> NoReturn:
+        sys.stdout.buffer.write(bytes(INCLUDE_DIR) + b"\n")
+        parser.exit()
+
+
 def help_with(examples: str) -> dict[str, Any]:
     """Keyword arguments that make a parser's --help end with these example lines."""
     epilog = "examples:\n" + "".join(f"  {line}\n" for line in examples.splitlines())
@@ -48,6 +57,9 @@ def help_with(examples: str) -> dict[str, Any]:
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="perfkit", **help_with(EXAMPLES))
     parser.add_argument("--version", action="version", version=f"perfkit {__version__}")
+    parser.add_argument(
+        "--include-dir", action=_PrintIncludeDir, nargs=0, help="print the folder of perfkit.h, for C kernels"
+    )
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         if not argv or argv[0] != name:  # It stays unloaded: some import pandas.

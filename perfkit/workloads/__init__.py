@@ -1,11 +1,12 @@
-"""What a sweep measures: a command, a Python function, or any other kind of workload."""
+"""What a sweep measures: a command, a Python function, a C kernel, or any other kind of workload."""
 
 from perfkit.workloads.base import Arguments, PreparedRun, Workload
+from perfkit.workloads.c_kernel import CKernelWorkload
 from perfkit.workloads.command import CommandWorkload
 from perfkit.workloads.function import FunctionWorkload
 
 # The kinds that --workload can name. The first that accepts the text gets it.
-WORKLOAD_KINDS: tuple[type[Workload], ...] = (FunctionWorkload,)
+WORKLOAD_KINDS: tuple[type[Workload], ...] = (CKernelWorkload, FunctionWorkload)
 
 
 def workload_from(spec: str, label: str = "") -> Workload:
@@ -14,6 +15,6 @@ def workload_from(spec: str, label: str = "") -> Workload:
 
 
 __all__ = [
-    "WORKLOAD_KINDS", "Arguments", "CommandWorkload", "FunctionWorkload", "PreparedRun", "Workload",
-    "workload_from",
+    "WORKLOAD_KINDS", "Arguments", "CKernelWorkload", "CommandWorkload", "FunctionWorkload", "PreparedRun",
+    "Workload", "workload_from",
 ]  # fmt: skip
