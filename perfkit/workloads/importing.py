@@ -26,14 +26,24 @@ def is_function_name(spec: str) -> bool:
 def import_function(spec: str) -> tuple[Any, list[str]]:
     """The object of that name, and the file of its module, if that has one.
 
-    Each call also makes the modules in its folder the ones that imports find, until the next call.
+    Calling a function that this gave makes the modules in its folder the ones that imports find. So
+    old/bench.py and new/bench.py each get their own, also when they import them late.
     """
     source = spec.rpartition(":")[0]
     if source.endswith(".py"):
-        _files().use_folder_of(Path(os.path.realpath(source)))
+        use_folder = functools.partial(_files().use_folder_of, Path(os.path.realpath(source)))
     else:  # As `python -m` does, and the `perfkit` script does not.
-        _files().use_folder(str(Path.cwd()), sys.stdlib_module_names - {source.partition(".")[0]})
-    return _import_function(spec, Path.cwd())
+        not_hiding = sys.stdlib_module_names - {source.partition(".")[0]}
+        use_folder = functools.partial(_files().use_folder, str(Path.cwd()), not_hiding)
+    use_folder()
+    found, files = _import_function(spec, Path.cwd())
+
+    @functools.wraps(found, updated=())
+    def in_its_folder(*arguments: Any, **keywords: Any) -> Any:
+        use_folder()
+        return found(*arguments, **keywords)
+
+    return in_its_folder if callable(found) else found, files
 
 
 def _files() -> ModuleType:

@@ -1,5 +1,6 @@
 """A file's functions reach the processes that it starts, and each file keeps the modules beside it."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from perfkit.workloads import Arguments, FunctionWorkload
 from perfkit.workloads.importing import import_function
 from tests.api.running import command
 
@@ -69,19 +71,27 @@ def test_a_child_process_runs_the_very_file_that_was_named(files, methods):
 
 def test_each_file_gets_the_modules_beside_it_whenever_it_imports_them():
     source = "import helper as early\ndef make():\n    import helper\n    return early.OWNER, helper is early"
-    specs = {owner: write(f"{owner}/bench.py", source) for owner in ("old", "new")}
+    made = {owner: import_function(write(f"{owner}/bench.py", source))[0] for owner in ("old", "new")}
     for owner in ("old", "new", "old"):
-        assert import_function(specs[owner])[0]() == (owner, True)
+        assert made[owner]() == (owner, True)
 
 
 def test_two_functions_of_a_file_share_its_module_until_it_is_edited():
     write("a/bench.py", "def make(): ...\ndef other(): ...")
     (make, files), (other, _) = import_function("a/bench.py:make"), import_function("a/bench.py:other")
-    assert make.__globals__ is other.__globals__
+    assert inspect.unwrap(make).__globals__ is inspect.unwrap(other).__globals__
     assert files == [str(Path("a/bench.py").resolve())]
     write("a/bench.py", "def added(): return 7")
     os.utime("a/bench.py", (1, 1))
     assert import_function("a/bench.py:added")[0]() == 7
+
+
+def test_only_the_users_own_files_are_watched():
+    run = FunctionWorkload(write("a/bench.py", "import helper\ndef make(): return print")).prepare(
+        Arguments({}), 0, None
+    )
+    assert {Path(path).name for path in run.files_used()} == {"bench.py", "helper.py"}
+    assert not hasattr(sys.modules["_perfkit_file"], "__file__")
 
 
 @pytest.mark.slow

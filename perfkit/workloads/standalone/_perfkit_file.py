@@ -15,6 +15,7 @@ from types import ModuleType
 from urllib.parse import quote, unquote_to_bytes
 
 __path__: list[str] = []  # It is a package, whose modules _Finder finds.
+del __file__  # Or it would count among the files of the user's package.
 
 _loaded_before = set(sys.modules)
 _set_aside: dict[str, dict[str, ModuleType]] = {}
