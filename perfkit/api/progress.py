@@ -11,13 +11,20 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from perfkit._wording import counted
 from perfkit.api.console import say
+from perfkit.report.captions import listed
+from perfkit.report.numbers import significant_digits
 from perfkit.results import Manifest, Repeat
+from perfkit.results.precision import CHANGE, SLOWDOWN, TIME
 from perfkit.sweep.progress import Progress
+from perfkit.sweep.refinement import Narrowing
 
 _SECONDS_BETWEEN_BARS = 0.2
 _SECONDS_BETWEEN_LINES = 10.0
 _BAR_WIDTH = 20
+_WIDEST_TOLD = 1000
+_KINDS = {CHANGE: "changes from the first column", SLOWDOWN: "slowdowns", TIME: "times"}
 
 
 class ProgressDisplay:
@@ -29,7 +36,7 @@ class ProgressDisplay:
         self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stderr=False)
         self._on_terminal = sys.stderr.isatty() and console.is_interactive
         self._next_draw = 0.0
-        self._measuring = False
+        self._measuring = self._narrowing = False
 
     def __enter__(self) -> Self:
         return self
@@ -46,8 +53,10 @@ class ProgressDisplay:
         """Draw the bar or print a line, unless that was done a moment ago."""
         now = time.monotonic()
         first_repeat = not (progress.warming_up or self._measuring)
-        if now < self._next_draw and not first_repeat:
+        first_added = progress.narrowing is not None and not self._narrowing
+        if now < self._next_draw and not first_repeat and not first_added:
             return
+        self._narrowing |= first_added
         self._measuring |= first_repeat
         status = _status(progress, self._manifest)
         if self._on_terminal:
@@ -64,7 +73,38 @@ def _status(progress: Progress[Repeat], manifest: Manifest) -> str:
     left = progress.seconds_left
     eta = "ETA unknown" if left is None else f"ETA {timedelta(seconds=round(left))}"
     doing = "warming up " if progress.warming_up else ""
-    return f"{progress.done}/{progress.total} repeats, {eta}: {doing}{manifest.describe(progress.key.case)}"
+    status = f"{progress.done}/{progress.total} repeats, {eta}"
+    if state := progress.narrowing:
+        status = (
+            f"{progress.done} repeats, {_widest(state)}, {timedelta(seconds=round(left or 0))} left at most"
+        )
+    return f"{status}: {doing}{manifest.describe(progress.key.case)}"
+
+
+def _widest(state: Narrowing) -> str:
+    if state.widest_pct > _WIDEST_TOLD:
+        return "intervals still wide open"
+    return f"widest interval ±{significant_digits(state.widest_pct, 2)} %"
+
+
+def narrowing_line(state: Narrowing, precision_pct: float | None) -> str:
+    """Why the repeats ended: the intervals are narrow enough, or the time is spent."""
+    what = f"{counted(state.total, 'interval')} ({listed([_KINDS[kind] for kind in state.kinds])})"
+    spent = f"Time is up after {state.seconds:g} s"
+    failed = (
+        f" {state.abandoned} of them could not be narrowed, as repeats failed." if state.abandoned else ""
+    )
+    if state.abandoned == state.total:
+        return f"{what} could not be narrowed, as repeats failed."
+    if precision_pct is None:
+        return f"{spent}: {what}, {_widest(state)}.{failed}"
+    if state.unmet:
+        return (
+            f"{spent}, with {state.unmet} of {what} not yet surely within ±{precision_pct:g} %: "
+            f"{_widest(state)}.{failed} Run this again to go on, or give a longer --max-time."
+        )
+    met = f"{state.total - state.abandoned} of {what} within ±{precision_pct:g} %"
+    return f"Precision {'partly ' if failed else ''}reached: {met}, {_widest(state)}.{failed}"
 
 
 def _bar(progress: Progress[Repeat], status: str) -> Table:
@@ -73,5 +113,7 @@ def _bar(progress: Progress[Repeat], status: str) -> Table:
     row.add_column()
     words = "".join(letter if letter.isprintable() else " " for letter in status)
     bar = ProgressBar(progress.total, progress.done, width=_BAR_WIDTH)
+    if state := progress.narrowing:
+        bar = ProgressBar(state.seconds, state.seconds - (progress.seconds_left or 0), width=_BAR_WIDTH)
     row.add_row(bar, Text(words, no_wrap=True, overflow="ellipsis"))
     return row

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from perfkit import machine, model
 from perfkit.api.console import Output
-from perfkit.api.progress import ProgressDisplay
+from perfkit.api.progress import ProgressDisplay, narrowing_line
 from perfkit.api.settings import check_choice
+from perfkit.metrics import SECONDS
 from perfkit.report.results import read_results
 from perfkit.report.terminal import closing_notes, derived_tables
 from perfkit.results import Note, Repeat, notes, write_tables
@@ -48,6 +49,8 @@ def run_and_report(sweep: Sweep, output: Output, *, figures: bool) -> Outcome[Re
     output.say(f"Measured {outcome.measured} repeat(s){timing}{found}.")
     if outcome.found and not outcome.measured:
         output.say(f"Those were taken {_when_taken(sweep)}; to measure afresh, give --out a new folder.")
+    if outcome.narrowing:
+        output.say(narrowing_line(outcome.narrowing, sweep.manifest.settings.precision))
     if sweep.shard:
         output.say(f"When every shard has ended: perfkit report {shlex.quote(str(sweep.folder))} --model")
     else:
@@ -66,8 +69,9 @@ def _when_taken(sweep: Sweep) -> str:
 
 
 def _measure(sweep: Sweep, output: Output) -> Outcome[Repeat]:
+    compares_means = STUDIES[sweep.manifest.settings.study].compares_means
     if output.is_quiet:
-        return measure_sweep(sweep)
+        return measure_sweep(sweep, compares_means=compares_means)
     told: set[tuple[str, str]] = set()
 
     def tell(repeat: Repeat, message: str) -> None:
@@ -80,7 +84,7 @@ def _measure(sweep: Sweep, output: Output) -> Outcome[Repeat]:
 
     try:
         with ProgressDisplay(sweep.manifest) as display:
-            return measure_sweep(sweep, display.show, tell)
+            return measure_sweep(sweep, display.show, tell, compares_means=compares_means)
     except (KeyboardInterrupt, SystemExit):
         output.say(f"The finished repeats are in {sweep.folder}; the same command resumes.")
         raise
@@ -114,3 +118,5 @@ def finish(
         output.say(
             f"note: its figures were not drawn again; `perfkit report {shlex.quote(str(folder))}` does that"
         )
+    if len({row.case.workload for row, _ in results.known(SECONDS.name)}) > 1:
+        output.say(f"To set the columns against the first: perfkit compare {shlex.quote(str(folder))}")

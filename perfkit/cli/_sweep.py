@@ -13,6 +13,7 @@ from perfkit.cli._plan import add_plan_arguments, out_from, plan_from
 from perfkit.results import Value, check_folder
 from perfkit.results.case import in_order
 from perfkit.sweep.parameters import format_values
+from perfkit.sweep.refinement import DEFAULT_SECONDS
 from perfkit.sweep.schedule import Shard
 from perfkit.sweep.sweep import Sweep
 
@@ -64,6 +65,8 @@ def _show_cases(sweep: Sweep) -> None:
         f"{len(done.intersection(sweep.repeats))} of them on disk. "
         f"They need about {sweep.memory_bytes / 2**20:,.0f} MiB."
     )
+    if manifest.settings.precision or manifest.settings.max_time:
+        print_line(f"Further repeats may take {manifest.settings.max_time or DEFAULT_SECONDS:g} s.")
 
 
 def _cpus(sweep: Sweep, jobs: int) -> list[object]:

@@ -1,46 +1,54 @@
-"""perfkit compare A B"""
+"""perfkit compare DIR, and perfkit compare A B"""
 
 import argparse
-from collections.abc import Sequence
 from pathlib import Path
 
 from perfkit.api.console import print_line, print_table, say
-from perfkit.metrics import SECONDS, Metric
-from perfkit.report.captions import assignments, one_line, titled
-from perfkit.report.marks import mark_of
-from perfkit.report.results import JOBS, Results, value_of
-from perfkit.report.terminal import Table, cell_text, with_flags
-from perfkit.results import Change, Comparison, SummaryRow, compare
+from perfkit.errors import PerfkitError
+from perfkit.metrics import SECONDS
+from perfkit.report.changes import ChangesText, describe_changes, markdown, verdict
+from perfkit.results import Comparison, compare
+from perfkit.results.changes import gate
 from perfkit.results.comparison import DEFAULT_MIN_EFFECT_PCT
-from perfkit.results.derived import MEASURED
 
 EXAMPLES = """\
+perfkit compare results/old-and-new
+perfkit compare results/old-and-new --fail-above 5 --markdown --no-figures
 perfkit compare results/before results/after
 perfkit compare results/before results/after --all --min-effect 2 --out change.pdf
 """
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+_EXIT_ABOVE_LIMIT = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the flags of `perfkit compare`."""
-    parser.add_argument("a", metavar="A", type=Path, help="the results folder to compare against")
-    parser.add_argument("b", metavar="B", type=Path, help="the one that may have changed")
-    parser.add_argument(
+    add = parser.add_argument
+    add("a", metavar="A", type=Path, help="a results folder; alone, its columns are set against its first")
+    add("b", metavar="B", type=Path, nargs="?", help="a second folder, which may have changed from A")
+    add(
         "--min-effect",
         metavar="PERCENT",
         type=float,
-        default=DEFAULT_MIN_EFFECT_PCT,
-        help="the smallest change that matters (default %(default)g)",
+        help=f"the least change that matters (default {DEFAULT_MIN_EFFECT_PCT:g}, or a lower --fail-above)",
     )
-    parser.add_argument(
-        "--all", action="store_true", help="list every metric; by default, time and significant changes"
+    add(
+        "--fail-above",
+        metavar="PERCENT",
+        type=float,
+        help="exit with 3 if a cell surely rose by more than this, and with 2 if one could not be tested",
     )
-    parser.add_argument(
+    add("--metric", default=SECONDS.name, help="the one to list in full and to gate (default %(default)s)")
+    add("--all", action="store_true", help="list every metric; by default, --metric and significant changes")
+    add("--markdown", action="store_true", help="print Markdown, for a pull request or a job summary")
+    add(
         "--out",
         metavar="FILE",
         type=_figure_path,
-        help="the heatmap, with the whole table as .csv beside it (default: B/compared-with-<A>.png)",
+        help="the heatmap, with the whole table as .csv beside it "
+        "(default: A/compared-columns.png, or B/compared-with-<A>.png)",
     )
+    add("--no-figures", action="store_true", help="write the CSV file, but no heatmap")
 
 
 def _figure_path(text: str) -> Path:
@@ -51,64 +59,57 @@ def _figure_path(text: str) -> Path:
 
 def run(args: argparse.Namespace) -> int:
     """Print the changes, then write their table and figure. Returns the exit status."""
-    comparison = compare(args.a, args.b, args.min_effect)
-    _print_changes(comparison, everything=args.all)
+    comparison = compare(args.a, args.b, _min_effect(args))
+    metrics = list(dict.fromkeys(one.metric for one in comparison.changes))
+    if args.metric not in (*metrics, SECONDS.name):
+        raise PerfkitError(
+            f"no cell has {args.metric!r} on both sides; give --metric one of {', '.join(metrics)}"
+        )
+    judged = None if args.fail_above is None else gate(comparison, args.fail_above, args.metric)
+    outcome = verdict(comparison, judged) if judged else ""
+    text = describe_changes(comparison, [args.metric, *(metrics if args.all else [])])
+    if args.markdown:
+        print_line(markdown(text, comparison.warnings, outcome))
+    else:
+        _print_text(text)
     for warning in comparison.warnings:
         say(f"warning: {warning}")
-    figure = args.out or args.b / f"compared-with-{args.a.resolve().name}.png"
-    comparison.write_csv(figure.with_suffix(".csv"))
-    from perfkit.report.comparison import write_comparison  # Only now, so that the table does not wait.
+    _write_files(comparison, args)
+    if judged is None:
+        return 0
+    if judged.is_inconclusive:
+        raise PerfkitError(outcome)
+    say(outcome)
+    return _EXIT_ABOVE_LIMIT if judged.above else 0
 
-    write_comparison(comparison, figure)
-    say(f"wrote {figure} and {figure.with_suffix('.csv')}")
-    return 0
+
+def _min_effect(args: argparse.Namespace) -> float:
+    """A change that fails the gate should be marked in the table."""
+    if args.min_effect is not None:
+        return float(args.min_effect)
+    is_finer = args.fail_above is not None and 0 <= args.fail_above < DEFAULT_MIN_EFFECT_PCT
+    return float(args.fail_above) if is_finer else DEFAULT_MIN_EFFECT_PCT
 
 
-def _print_changes(comparison: Comparison, everything: bool) -> None:
-    changes = comparison.changes
-    shown = [one for one in changes if everything or one.metric == SECONDS.name or one.significant]
-    results = Results(comparison.runs[0], [SummaryRow(one.case, one.metric) for one in changes])
-    print_line(titled(f"A = {comparison.a}, B = {comparison.b}", assignments(results.fixed)))
-    for metric in dict.fromkeys(one.metric for one in shown):
-        table = _table(results, results.metric(metric), [one for one in shown if one.metric == metric])
+def _print_text(text: ChangesText) -> None:
+    print_line(text.heading)
+    for table in text.tables:
         print_line()
         print_table(table.headers, table.rows, table.title)
     print_line()
-    if key := _key(shown):
-        print_line(key)
-    tested = sum(one.ci_low is not None for one in changes)
-    print_line(f"{sum(one.significant for one in changes)} of {tested} tested values changed significantly.")
-    print_line(comparison.method)
+    for line in text.closing:
+        print_line(line)
 
 
-def _table(results: Results, metric: Metric, changes: Sequence[Change]) -> Table:
-    """One metric's changes, with a column for each parameter that varies."""
-    names = [*results.varied, JOBS]
-    rows = []
-    for index, one in enumerate(changes):
-        sides = (SummaryRow(one.case, one.metric, value, source=one.source) for value in (one.a, one.b))
-        is_repeated = index > 0 and one.case.workload == changes[index - 1].case.workload
-        rows.append(
-            [
-                "" if is_repeated else one_line(one.case.workload),
-                *(one_line(value_of(one.case, name)) for name in names),
-                *(cell_text(metric, side) for side in sides),
-                _percent(one.change_pct) + ("*" if one.significant else ""),
-                "" if one.ci_low is None else f"{_percent(one.ci_low)} to {_percent(one.ci_high)}",
-            ]
-        )
-    headers = ["workload", *names, "A", "B", "change\n%", "interval\n%"]
-    return with_flags(Table(metric.label, headers, rows), (one.flags for one in changes))
+def _write_files(comparison: Comparison, args: argparse.Namespace) -> None:
+    name = "compared-columns" if args.b is None else f"compared-with-{args.a.resolve().name}"
+    figure = args.out or comparison.b / f"{name}.png"
+    table = figure.with_suffix(".csv")
+    comparison.write_csv(table)
+    if args.no_figures:
+        say(f"wrote {table}")
+        return
+    from perfkit.report.comparison import write_comparison  # Only now, so that the table does not wait.
 
-
-def _percent(change: float | None) -> str:
-    return "" if change is None else f"{change:+.{1 if abs(change) < 9.95 else 0}f}"
-
-
-def _key(changes: Sequence[Change]) -> str:
-    """What the marks beside these changes mean."""
-    entries = ["* significant"] if any(one.significant for one in changes) else []
-    if derived := sorted({one.source for one in changes} - {MEASURED}):
-        entries.append(f"~ {' or '.join(derived)}, not measured")
-    flags = sorted({flag for one in changes for flag in one.flags})
-    return "; ".join([*entries, *(f"{mark_of(flag).initial} {flag}" for flag in flags)])
+    write_comparison(comparison, figure)
+    say(f"wrote {figure} and {table}")

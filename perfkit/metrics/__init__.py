@@ -13,6 +13,7 @@ class Unit(Enum):
     FACTOR = "factor"  # A ratio to a baseline, where 1 means no change.
     RATE = "rate"
     COUNT = "count"
+    BYTES = "bytes"
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Metric:
     is_headline: bool = False
     """Whether it is a row of the main figure, and is listed for every case even if it has no value."""
     is_exact: bool = False
-    """Whether it is the same however the machine is loaded."""
+    """Whether it is the same however the machine is loaded, so that drift is no part of its changes."""
 
     def of(self, sample: Mapping[str, float | None]) -> float | None:
         """Its value for these counts, or None if one is missing or the formula divides by zero."""
@@ -56,12 +57,19 @@ def _per(scale: float) -> Callable[[float, float], float]:
 
 
 SECONDS = Metric("seconds", "Time", Unit.SECONDS, "Oranges", ("seconds",), header="time", is_headline=True)
+# It has no columns, as it is no formula of means: see results/summary.py.
+MEDIAN_SECONDS = Metric("median_seconds", "Median time", Unit.SECONDS, "Oranges", (), header="median")
 # It has no columns, as it sets one case against another: see results/measured.py.
 SLOWDOWN = Metric("slowdown", "Slowdown", Unit.FACTOR, "RdBu_r", (), header="slow-\ndown")
 
 METRICS = (
     SECONDS,
+    MEDIAN_SECONDS,
     SLOWDOWN,
+    Metric(
+        "peak_memory_bytes", "Peak memory", Unit.BYTES, "Greens",
+        ("peak_memory_bytes",), header="peak\nmemory", is_exact=True,
+    ),
     Metric(
         "l1_miss_pct", "L1 miss %", Unit.PERCENT, "Blues",
         ("l1_misses", "l1_loads"), _per(100), header="L1\nmiss %", is_headline=True,
@@ -84,7 +92,7 @@ METRICS = (
     ),
     Metric("ghz", "Clock (GHz)", Unit.RATE, "BuGn", ("cycles", "cpu_seconds"), _per(1e-9)),
     count_metric("cycles", "Cycles"),
-    count_metric("instructions", "Instructions"),
+    count_metric("instructions", "Instructions", is_exact=True),
     count_metric("l1_loads", "L1 loads"),
     count_metric("l1_misses", "L1 misses"),
     count_metric("llc_loads", "LLC loads"),

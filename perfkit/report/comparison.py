@@ -1,4 +1,4 @@
-"""The diverging heatmap of what changed between two results folders."""
+"""The diverging heatmap of what changed between two results folders, or between the columns of one."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -17,7 +17,7 @@ from perfkit.report.style import render
 from perfkit.results import Case, Change, Comparison, Note, SummaryRow, notes
 from perfkit.results.files import replace_file
 
-_NOT_COMPARED = Note(notes.OTHER, "not compared: one of the folders lacks the value, or A's is 0")
+_NOT_COMPARED = Note(notes.OTHER, "not compared: one side lacks the value, or A's is 0")
 _MOST_LINES = 64
 
 
@@ -48,9 +48,12 @@ def comparison_grid(comparison: Comparison) -> Grid:
         a.input_parameters,
     )
     machines = [captions.machine_line(a), captions.machine_line(b)]
+    sides = f"A is {comparison.a} and B is {comparison.b}"
+    if comparison.baseline is not None:
+        sides = f"A is {captions.one_line(comparison.baseline)} and B is each other column of {comparison.a}"
     caption = [
-        f"A is {comparison.a} and B is {comparison.b}. Red is higher in B and blue lower; "
-        f"only significant changes of measured values are coloured. {comparison.method}",
+        f"{sides}. Red is higher in B and blue lower; only significant changes are coloured. "
+        + comparison.method,
         *([f"A: {machines[0]}", f"B: {machines[1]}"] if machines[0] != machines[1] else machines[:1]),
     ]
     inputs = [*captions.inputs_of(a, ratios.cases), *captions.inputs_of(b, ratios.cases)]

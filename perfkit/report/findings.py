@@ -1,7 +1,7 @@
 """A few sentences computed from the summary. Each says how sure it is, and what it rests on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from perfkit._wording import counted
 from perfkit.metrics import HEADLINE_METRICS, SECONDS, SLOWDOWN
@@ -13,6 +13,8 @@ from perfkit.report.results import Results, differs_from_one, flags_of
 from perfkit.results import Series, SummaryRow
 from perfkit.results.case import Params
 from perfkit.results.derived import MEASURED
+from perfkit.results.measured import measure_run
+from perfkit.results.pairs import MeasuredRun
 
 TAKE_OFF_POINTS = 5.0
 _LLC_MISSES = "llc_miss_pct"
@@ -104,8 +106,10 @@ def _fastest(results: Results) -> Finding | None:
     rivals = sorted(max(contested, key=lambda one: results.rank(one[0][0].case)), key=lambda pair: pair[1])
     (best, least), (second, _) = rivals[:2]
     others = ", ".join(f"{one_line(row.case.workload)} {spell(SECONDS, value)}" for row, value in rivals[1:])
-    clear = best.interval and second.interval and best.interval[1] < second.interval[0]
-    doubt = "" if clear else " The intervals do not set the first two apart."
+    timed = {key: one for key, one in results.run.repeats.items() if key.case in (best.case, second.case)}
+    both = replace(results.run, repeats=timed)
+    change = MeasuredRun(both, measure_run(both)).contrast(best.case, second.case, SECONDS.name).ratio
+    doubt = "" if change and change.size > change.reach() else " The repeats do not set the first two apart."
     where = f"{at_values(results.manifest, best.case.values)} with {counted(best.case.jobs, 'job')}".lstrip()
     text = f"{one_line(best.case.workload)}, {where}. Then {others}.{doubt}"
     return Finding("Fastest", spell(SECONDS, least), text + _caveat(best, second))
@@ -123,10 +127,11 @@ def stability(results: Results, metrics: Sequence[str] = HEADLINE_METRICS) -> Fi
     flagged = flagged_cases(results, metrics)
     unstable = [row for row in judged if row.case in flagged.get("unstable", ())]
     unstable.sort(key=lambda row: (row.ci_low or 0) / (row.ci_high or 1))
-    text = "The repeats agree in every cell that has more than one."
+    text = "The repeats bear out every large difference from the first column or from one job."
     if unstable:
         named = "; ".join(name_case(results, row.case) for row in unstable[:_MOST_NAMED])
-        text = f"Widest intervals: {named}. More --repeats narrow them."
+        text = f"They look different from the first column or from one job, which may be noise: {named}."
+        text += " --precision settles that."
     if disturbed := len(flagged.get("disturbed", ())):
         text += f" Disturbed: {counted(disturbed, 'cell')}; perfkit doctor lists the sources of noise."
     return Finding("Unstable cells", f"{len(unstable)} of {len(judged)}", text)

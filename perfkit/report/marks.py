@@ -14,12 +14,14 @@ class Mark:
     meaning: str
     fix: str
     anchor: tuple[float, float]
-    """A corner of the cell, or the middle of its top or bottom edge; (0, 0) is the top left."""
+    """A corner of the cell, or the middle of an edge; (0, 0) is the top left."""
 
     @property
     def shape(self) -> list[tuple[float, float]]:
         """A triangle in a corner or a bar on an edge: around the anchor, in units of the mark's size."""
         x, y = self.anchor
+        if y == 0.5:
+            return [(0, -0.7), (0.38, -0.7), (0.38, 0.7), (0, 0.7)]
         if x in (0, 1):
             return [(0, 0), (1 - 2 * x, 0), (0, 1 - 2 * y)]
         depth = 0.38 * (1 - 2 * y)
@@ -28,7 +30,8 @@ class Mark:
 
 _MARKS = {
     HATCHED: Mark("o", "jobs shared CPUs", "use a machine with a core for each job", (0, 0)),
-    "unstable": Mark("u", "repeats disagree", "raise --repeats", (1, 0)),
+    "unstable": Mark("u", "a difference that may be noise", "add --precision 5", (1, 0)),
+    "unpaired": Mark("p", "compared runs were taken apart", "measure all into a new --out", (0, 0.5)),
     "disturbed": Mark("d", "jobs were interrupted", "see `perfkit doctor`", (0, 0)),
     "multiplexed": Mark("m", "counts scaled from part of the run", "stop other users of the PMU", (0, 1)),
     "few-counts": Mark("f", "too few events to trust", "give each run more work", (1, 1)),

@@ -1,12 +1,13 @@
 """Numbers as people read them: three significant digits, and a unit that suits their size."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from perfkit.metrics import Metric, Unit
 
 TIMES = "\N{MULTIPLICATION SIGN}"
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+BYTE_UNITS = {"GiB": 2**30, "MiB": 2**20, "KiB": 2**10, "B": 1}
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -61,9 +62,14 @@ def change(ratio: float) -> str:
     return text.replace("-", "\N{MINUS SIGN}") if float(text) else "0.0"
 
 
+def shortest_unit(values: Sequence[float], units: Mapping[str, float]) -> str:
+    """The unit in which the longest of these values is written shortest; the larger unit on a tie."""
+    return min(units, key=lambda u: max((len(short(value / units[u])) for value in values), default=0))
+
+
 def time_unit(seconds: Sequence[float]) -> str:
-    """The unit in which the longest of these times is written shortest; the larger unit on a tie."""
-    return min(TIME_UNITS, key=lambda u: max((len(short(s / TIME_UNITS[u])) for s in seconds), default=0))
+    """The unit that suits these times."""
+    return shortest_unit(seconds, TIME_UNITS)
 
 
 def duration(seconds: float) -> str:
@@ -90,6 +96,9 @@ def spell(metric: Metric, value: float) -> str:
             return f"{rate(value)}{TIMES}"
         case Unit.COUNT:
             return f"{value:,.0f}" if value >= 100 or value == int(value) else significant_digits(value)
+        case Unit.BYTES:
+            unit = next((unit for unit, size in BYTE_UNITS.items() if value >= size), "B")
+            return f"{significant_digits(value / BYTE_UNITS[unit])} {unit}"
         case Unit.PERCENT:
             return f"{significant_digits(value)} %"
     return significant_digits(value)

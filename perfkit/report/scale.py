@@ -10,7 +10,16 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, to_h
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from perfkit.metrics import SLOWDOWN, Metric, Unit
-from perfkit.report.numbers import TIME_UNITS, compact, factor_tick, rate, short, tick, time_unit
+from perfkit.report.numbers import (
+    BYTE_UNITS,
+    TIME_UNITS,
+    compact,
+    factor_tick,
+    rate,
+    short,
+    shortest_unit,
+    tick,
+)
 from perfkit.report.results import differs_from_one
 from perfkit.report.style import INK
 from perfkit.results import SummaryRow
@@ -81,15 +90,16 @@ def style_of(metric: Metric, rows: Sequence[SummaryRow]) -> MetricStyle:
     values = [row.value for row in rows if row.value is not None]
     names = metric.name, metric.label, metric.label
     match metric.unit:
-        case Unit.SECONDS:
-            unit = time_unit(values)
+        case Unit.SECONDS | Unit.BYTES:
+            units = TIME_UNITS if metric.unit is Unit.SECONDS else BYTE_UNITS
+            unit = shortest_unit(values, units)
             return MetricStyle(
                 metric.name,
                 metric.label,
                 f"{metric.label} ({unit})",
                 sequential(values, metric.palette, logarithmic=True),
-                lambda seconds: short(seconds / TIME_UNITS[unit]),
-                lambda seconds: tick(seconds / TIME_UNITS[unit]),
+                lambda value: short(value / units[unit]),
+                lambda value: tick(value / units[unit]),
             )
         case Unit.FACTOR:
             real = [row.value for row in rows if row.value and differs_from_one(row)]

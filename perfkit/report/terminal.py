@@ -18,6 +18,8 @@ MISSING = "-"
 
 _MOST_SHOWN_WHOLE = 24
 _MOST_CORNERS = 48
+_USUAL_WIDTH = 80
+_COLUMN_GAP = 2
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,21 @@ class Table:
 
 
 def measured_tables(results: Results) -> list[Table]:
-    """For each input, the time, the slowdown and the metrics that were counted."""
+    """For each input, the times and the metrics that were counted: in two tables if one is too wide."""
     metrics = [metric for metric in results.run.metrics.values() if metric.header]
-    counts = [metric.columns[:1] for metric in metrics]
-    metrics.sort(key=lambda metric: counts.index(metric.columns[:1]))  # Rates of one event stand together.
-    return [table for subset in results.by_input() if (table := _table(subset, metrics, measured=True))]
+    plain, rates = (
+        [one for one in metrics if (len(one.columns) > 1) == is_rate] for is_rate in (False, True)
+    )
+    events = [metric.columns[0] for metric in rates]
+    rates.sort(key=lambda metric: events.index(metric.columns[0]))  # Rates of one event stand together.
+    tables: list[Table | None] = []
+    for subset in results.by_input():
+        whole = _table(subset, plain + rates, measured=True)
+        if whole and _least_width(whole) > _USUAL_WIDTH:
+            tables += [_table(subset, part, measured=True) for part in (plain, rates)]
+        else:
+            tables.append(whole)
+    return [table for table in tables if table]
 
 
 def derived_tables(results: Results) -> list[Table]:
@@ -71,7 +83,7 @@ def cell_text(metric: Metric, row: SummaryRow) -> str:
     """A value in a narrow column. One that was not measured begins with ~."""
     if row.value is None:
         return MISSING
-    if metric.unit in (Unit.SECONDS, Unit.FACTOR):
+    if metric.unit in (Unit.SECONDS, Unit.FACTOR, Unit.BYTES):
         text = spell(metric, row.value)
     else:
         text = compact(row.value) if metric.unit is Unit.COUNT else rate(row.value)
@@ -112,6 +124,14 @@ def _table(results: Results, candidates: Iterable[Metric], measured: bool) -> Ta
     subject = subject_line(results.manifest, results.fixed)
     title = titled(subject, extent) if subject else extent[:1].upper() + extent[1:]
     return with_flags(Table(title, ["workload", *names, *headers], rows), map(flags_of, sources))
+
+
+def _least_width(table: Table) -> int:
+    """With the labels of the first column folded to the width of its header."""
+    widths = [max(map(len, header.splitlines())) for header in table.headers]
+    for row in table.rows:
+        widths[1:] = map(max, widths[1:], map(len, row[1:]))
+    return sum(widths) + _COLUMN_GAP * (len(widths) - 1)
 
 
 def _shown(results: Results, reached: Sequence[list[Case]], names: Sequence[str]) -> tuple[list[Case], str]:

@@ -1,7 +1,8 @@
 """The results folder: a journal per writer, and the summaries, tables and comparisons made from them."""
 
 from perfkit.results.case import Case, Repeat, Series, Value
-from perfkit.results.comparison import Change, Comparison, compare
+from perfkit.results.changes import Change, Comparison
+from perfkit.results.comparison import compare
 from perfkit.results.derived import Derived, SummaryRow, read_derived, write_derived
 from perfkit.results.journal import Journal
 from perfkit.results.manifest import CounterRecord, InputRecord, Manifest, Settings, WorkloadRecord

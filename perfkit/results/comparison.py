@@ -1,183 +1,203 @@
-"""Compare two results folders, case by case."""
+"""Compare two results folders case by case, or the columns of one folder with its first."""
 
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from perfkit._wording import counted
 from perfkit.errors import PerfkitError
-from perfkit.metrics import SECONDS, SLOWDOWN
-from perfkit.results.case import Case, Repeat
-from perfkit.results.columns import case_columns, case_fields
-from perfkit.results.derived import MEASURED, SummaryRow
-from perfkit.results.files import Folder, replace_file
+from perfkit.metrics import MEDIAN_SECONDS, SECONDS, SLOWDOWN
+from perfkit.results.case import Case
+from perfkit.results.changes import Change, Comparison
+from perfkit.results.derived import MEASURED, MODELLED, SummaryRow
+from perfkit.results.files import Folder
 from perfkit.results.measured import measure_run
 from perfkit.results.pairing import Pairing
-from perfkit.results.run import Run, read_run
-from perfkit.results.statistics import LogRatio, change_between, drift_variance, significant
+from perfkit.results.pairs import Contrast, MeasuredRun, mean_contrast, same_seeds, unpaired_contrast
+from perfkit.results.run import read_run
+from perfkit.results.statistics import LogRatio, significant
 from perfkit.results.summary import summary_rows
-from perfkit.results.tables import csv_text, data_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Code and heap layout alone move a program's time by a few per cent from one process to the next.
 DEFAULT_MIN_EFFECT_PCT = 5.0
-_OWN_COLUMNS = ("metric", "a", "b", "change_pct", "ci_low", "ci_high", "significant", "source", "flags")
 _FEWEST_FOR_A_SHIFT = 4
+_MODEL_ROUNDING = 0.005  # Modelled rates are stored with two decimals.
+
+_RowPair = tuple[SummaryRow, SummaryRow]
 
 
-@dataclass(frozen=True)
-class Change:
-    """One metric of a case in A and in B. The change and its interval are in per cent of A."""
-
-    case: Case
-    metric: str
-    a: float
-    b: float
-    change_pct: float | None
-    source: str
-    flags: tuple[str, ...]
-    ci_low: float | None = None
-    ci_high: float | None = None
-    significant: bool = False
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What changed from the folder `a` to the folder `b`."""
-
-    a: Path
-    b: Path
-    changes: list[Change]
-    warnings: list[str]
-    method: str
-    runs: tuple[Run, Run]
-
-    @cached_property
-    def table(self) -> "pd.DataFrame":
-        """A row per case and metric that both have."""
-        columns, rows = self._rows()
-        return data_frame(columns, rows, columns[: -len(_OWN_COLUMNS)])
-
-    def write_csv(self, path: Path) -> None:
-        """Write the table to `path`, which must be new or hold an earlier comparison."""
-        ending = ",".join(_OWN_COLUMNS).encode()
-        if path.is_file() and not path.read_bytes().partition(b"\r\n")[0].endswith(ending):
-            raise PerfkitError(f"{path} exists and is not a comparison; give --out another name")
-        replace_file(path, csv_text(*self._rows()))
-
-    def _rows(self) -> tuple[list[str], list[dict[str, Any]]]:
-        names = case_columns(self.runs[0].manifest.parameters)
-        headers = {name: f"param_{name}" if name in _OWN_COLUMNS else name for name in names}
-        rows = [
-            vars(change)
-            | {headers[name]: value for name, value in case_fields(change.case).items()}
-            | {"flags": " ".join(change.flags)}
-            for change in self.changes
-        ]
-        return [*headers.values(), *_OWN_COLUMNS], rows
-
-
-class _Side:
+class _Side(MeasuredRun):
     def __init__(self, folder: Folder) -> None:
-        self.run = read_run(folder)
-        self.measured = measure_run(self.run)
-        self.rows = {(row.case, row.metric): row for row in summary_rows(self.run) if row.value is not None}
+        run = read_run(folder)
+        super().__init__(run, measure_run(run))
+        self.rows = {
+            (row.case, row.metric): row
+            for row in summary_rows(run)
+            if row.value is not None
+            and row.metric != MEDIAN_SECONDS.name
+            and (row.metric, row.case.jobs) != (SLOWDOWN.name, 1)
+        }
         if not self.rows:
             raise PerfkitError(f"{folder} holds no samples yet; run its sweep first")
         self.cases = {case for case, _ in self.rows}
-        self.drift = self._drift_by_metric()
-
-    def _drift_by_metric(self) -> dict[str, float]:
-        residuals = defaultdict(list)
-        for case, metrics in self.measured.items():
-            for metric, (estimate, by_repeat, *_) in metrics.items():
-                for number, value in by_repeat.items():
-                    if estimate.repeats > 1 and value > 0 and estimate.value > 0:
-                        when = self.run.finished[Repeat(case, number)]
-                        residuals[metric].append((when, math.log(value / estimate.value)))
-        return {
-            metric: drift_variance([residual for _, residual in sorted(timed)])
-            for metric, timed in residuals.items()
-        }
 
 
-def compare(a: Folder, b: Folder, min_effect_pct: float = DEFAULT_MIN_EFFECT_PCT) -> Comparison:
-    """The change from `a` to `b`. Modelled and estimated values are shown but never called significant."""
+def compare(a: Folder, b: Folder | None = None, min_effect_pct: float = DEFAULT_MIN_EFFECT_PCT) -> Comparison:
+    """The change from folder `a` to folder `b`; or without `b`, from the first column of `a` to each other.
+
+    Estimated values are shown but never called significant.
+    """
     if not 0 <= min_effect_pct < math.inf:
         raise PerfkitError(f"--min-effect {min_effect_pct} is out of range; give per cent, 0 or more")
+    return _of_columns(a, min_effect_pct) if b is None else _of_folders(a, b, min_effect_pct)
+
+
+def _of_columns(folder: Folder, min_effect_pct: float) -> Comparison:
+    side = _Side(folder)
+    run = side.run
+    first, *others = (one.name for one in run.manifest.workloads)
+    if not others:
+        raise PerfkitError(
+            f"{folder} has only the column {first}; measure both versions in one sweep, or give two folders"
+        )
+    rows = [
+        (old, new)
+        for (case, metric), new in side.rows.items()
+        if case.workload != first and (old := side.rows.get((case._replace(workload=first), metric)))
+    ]
+    changes = []
+    for old, new in rows:
+        if old.source == new.source == MEASURED:
+            contrast = side.contrast(old.case, new.case, new.metric)
+            changes.append(_change(new.case, old, new, contrast, [] if contrast.pairs else ["unpaired"]))
+        elif old.source == new.source:
+            changes.append(_change(new.case, old, new, _of_derived(old, new, has_same_seeds=True)))
+    if not changes:
+        raise PerfkitError(
+            f"no cell of {folder} was measured for both {first} and another column; "
+            "its summary.csv says why, and the sweep's command measures what is missing"
+        )
+    changes = _judged(changes, min_effect_pct)
+    expected = [case for case in run.planned if case.workload != first and case not in run.skipped]
+    warnings = [*_mismatches(rows), *_not_together(side, first, changes), *_doubts(changes)]
+    if alone := len(set(expected) - {one.case for one in changes if one.metric == SECONDS.name}):
+        warnings.append(f"{counted(alone, 'cell')} without a time of its own or of {first}: left out")
+    warnings += _slow_runs(side, first, changes, min_effect_pct)
+    method = (
+        "Intervals are 95 %, over pairs of repeats that were taken together. Values and changes are those "
+        "of the middle half of the pairs, and exact counts those of all. A change is significant when it is "
+        f"surely beyond {min_effect_pct:g} %, with false discoveries held to 5 % for each metric."
+    )
+    return Comparison(Path(folder), Path(folder), changes, warnings, method, (run, run), expected, first)
+
+
+def _of_folders(a: Folder, b: Folder, min_effect_pct: float) -> Comparison:
     before, after = _Side(a), _Side(b)
     pairing = Pairing(before.run.manifest, after.run.manifest, before.cases, after.cases)
-    pairs = [
+    rows = [
         (old, new)
         for (case, metric), old in before.rows.items()
         if (new := after.rows.get((pairing.counterpart(case), metric)))
-        and (metric, case.jobs) != (SLOWDOWN.name, 1)
     ]
-    changes = _tested(
-        [pair for pair in pairs if pair[0].source == pair[1].source], before, after, min_effect_pct
-    )
+    changes = [
+        _change(old.case, old, new, _between_folders(before, after, old, new))
+        for old, new in rows
+        if old.source == new.source
+    ]
     if not changes:
         raise PerfkitError(
             f"{a} and {b} have no cell in common; compare sweeps that share a column, values and jobs"
         )
-    mismatches = {
-        f"{old.metric} is {old.source} in A and {new.source} in B, and is left out"
-        for old, new in pairs
-        if old.source != new.source
-    }
-    warnings = [*pairing.confounders(), *pairing.warnings, *sorted(mismatches)]
-    if alone := len(set(map(pairing.counterpart, before.measured)) ^ set(after.measured)):
+    changes = _judged(changes, min_effect_pct)
+    expected = [
+        case
+        for case in before.run.planned
+        if (other := pairing.counterpart(case)) in after.run.planned
+        and not (case in before.run.skipped and other in after.run.skipped)
+    ]
+    warnings = [*pairing.confounders(), *pairing.warnings, *_mismatches(rows)]
+    if alone := len(set(map(pairing.counterpart, before.values)) ^ set(after.values)):
         warnings.append(f"{counted(alone, 'cell')} timed in only one of the two: left out")
+    warnings += [*_doubts(changes), *_common_shift(changes)]
     method = (
-        "Intervals are 95 %, over repeats and the drift seen within each run. A change is significant when "
-        f"it is surely beyond {min_effect_pct:g} % plus any time lost to other work, with false discoveries "
-        "held to 5 % for each metric."
+        "Intervals are 95 %, over repeats and the drift seen within each run; exact counts have no drift. "
+        f"A change is significant when it is surely beyond {min_effect_pct:g} % plus any time lost to other "
+        "work, with false discoveries held to 5 % for each metric."
     )
-    return Comparison(
-        Path(a), Path(b), changes, [*warnings, *_doubts(changes)], method, (before.run, after.run)
-    )
+    return Comparison(Path(a), Path(b), changes, warnings, method, (before.run, after.run), expected)
 
 
-def _tested(
-    pairs: list[tuple[SummaryRow, SummaryRow]], before: _Side, after: _Side, min_effect_pct: float
-) -> list[Change]:
-    changes = [_untested(old, new) for old, new in pairs]
+def _between_folders(before: _Side, after: _Side, old: SummaryRow, new: SummaryRow) -> Contrast:
+    if old.source != MEASURED:
+        return _of_derived(old, new, before.run.manifest.settings.seed == after.run.manifest.settings.seed)
+    ours, theirs = before.values[old.case][old.metric], after.values[new.case][old.metric]
+    if not before.run.metrics[old.metric].is_exact:
+        return unpaired_contrast(ours, theirs, (before.drift(old.metric), after.drift(old.metric)))
+    pairs = same_seeds(ours.by_repeat, theirs.by_repeat)
+    return mean_contrast(pairs) if pairs else unpaired_contrast(ours, theirs, (0.0, 0.0))
+
+
+def _of_derived(old: SummaryRow, new: SummaryRow, has_same_seeds: bool) -> Contrast:
+    """The model gives the same counts for the same seed, so only their rounding is in doubt."""
+    a, b = old.value or 0.0, new.value or 0.0
+    if old.source != MODELLED or not has_same_seeds or min(a, b) <= _MODEL_ROUNDING:
+        return Contrast(a, b, None)
+    rounding = -sum(math.log1p(-_MODEL_ROUNDING / value) for value in (a, b))
+    return Contrast(a, b, LogRatio.within(math.log(b / a), rounding))
+
+
+def _change(
+    case: Case, old: SummaryRow, new: SummaryRow, contrast: Contrast, own_flags: Sequence[str] = ()
+) -> Change:
+    a, b, ratio, pairs = contrast
+    change_pct = 0.0 if a == b else 100 * (b / a - 1) if a else None
+    # `unstable` is about reading the sweep's own table, and here the interval says as much.
+    flags = tuple(flag for flag in dict.fromkeys((*old.flags, *new.flags, *own_flags)) if flag != "unstable")
+    low, high = ratio.interval_pct() if ratio else (None, None)
+    return Change(case, old.metric, a, b, change_pct, old.source, flags, low, high, pairs=pairs, ratio=ratio)
+
+
+def _judged(changes: Sequence[Change], min_effect_pct: float) -> list[Change]:
     by_metric: defaultdict[str, dict[int, LogRatio]] = defaultdict(dict)
-    for index, (old, new) in enumerate(pairs):
-        if old.source == MEASURED:
-            ours, theirs = before.measured[old.case][old.metric], after.measured[new.case][old.metric]
-            drifts = [side.drift.get(old.metric, 0.0) for side in (before, after)]
-            if ratio := change_between(ours.estimate, theirs.estimate, drifts):
-                by_metric[old.metric][index] = ratio._replace(preempted=max(ours.preempted, theirs.preempted))
+    for index, one in enumerate(changes):
+        if one.ratio:
+            by_metric[one.metric][index] = one.ratio
+    judged = list(changes)
     for ratios in by_metric.values():
         verdicts = significant(list(ratios.values()), min_effect_pct)
         for (index, ratio), verdict in zip(ratios.items(), verdicts, strict=True):
-            low, high = ratio.interval_pct()
-            changes[index] = replace(changes[index], ci_low=low, ci_high=high, significant=verdict)
-    return changes
+            detectable = ratio.detectable_pct(min_effect_pct, among=len(ratios))
+            judged[index] = replace(changes[index], significant=verdict, detectable_pct=detectable)
+    return judged
 
 
-def _untested(old: SummaryRow, new: SummaryRow) -> Change:
-    a, b = old.value or 0.0, new.value or 0.0
-    change_pct = 0.0 if a == b else 100 * (b / a - 1) if a else None
-    return Change(
-        old.case, old.metric, a, b, change_pct, old.source, tuple(dict.fromkeys(old.flags + new.flags))
+def _mismatches(rows: Sequence[_RowPair]) -> list[str]:
+    return sorted(
+        {
+            f"{old.metric} is {old.source} in A and {new.source} in B, and is left out"
+            for old, new in rows
+            if old.source != new.source
+        }
     )
 
 
-def _doubts(changes: list[Change]) -> Iterator[str]:
-    times = [one for one in changes if one.metric == SECONDS.name and one.change_pct is not None]
+def _times(changes: Sequence[Change]) -> list[Change]:
+    return [one for one in changes if one.metric == SECONDS.name and one.change_pct is not None]
+
+
+def _doubts(changes: Sequence[Change]) -> Iterator[str]:
+    times = _times(changes)
     if untested := sum(one.ci_low is None for one in times):
         yield f"{counted(untested, 'cell')} with a single repeat: not tested; run with --repeats 10"
     if disturbed := sum("disturbed" in one.flags for one in times):
         yield f"{counted(disturbed, 'cell')} disturbed by other work; `perfkit doctor` shows what to quieten"
+
+
+def _common_shift(changes: Sequence[Change]) -> Iterator[str]:
+    times = _times(changes)
     sizes = [one.change_pct or 0.0 for one in times]
     one_way = len(sizes) >= _FEWEST_FOR_A_SHIFT and (min(sizes) > 0 or max(sizes) < 0)
     if one_way and any(one.significant for one in times):
@@ -185,3 +205,29 @@ def _doubts(changes: list[Change]) -> Iterator[str]:
             f"every cell's time moved the same way (median {statistics.median(sizes):+.1f} %), as it would "
             "if the machine itself had changed speed; to rule that out, run A's plan again and compare"
         )
+
+
+def _not_together(side: _Side, first: str, changes: Sequence[Change]) -> Iterator[str]:
+    apart = {one.case for one in _times(changes) if not one.pairs}
+    if apart:
+        involved = apart | {case._replace(workload=first) for case in apart}
+        nodes = sorted({node for repeat, node in side.run.nodes.items() if repeat.case in involved})
+        where = f", on different nodes ({', '.join(nodes)})" if len(nodes) > 1 else ""
+        yield (
+            f"{counted(len(apart), 'cell')} measured apart from {first}{where}: compared as two folders "
+            "are, so a machine that was steadily slower looks like a change; measure all into a new --out"
+        )
+
+
+def _slow_runs(side: _Side, first: str, changes: Sequence[Change], min_effect_pct: float) -> Iterator[str]:
+    """The middle half of the pairs is blind to a change in a few runs only, and the mean is not."""
+    for one in _times(changes):
+        if not (one.pairs and one.ratio) or one.significant:
+            continue
+        mean = mean_contrast(side.pairs(one.case._replace(workload=first), one.case, one.metric)).ratio
+        if mean and abs(mean.size - one.ratio.size) > max(mean.reach(), math.log1p(min_effect_pct / 100)):
+            yield (
+                f"{side.run.manifest.describe(one.case)}: the mean time changed by "
+                f"{100 * math.expm1(mean.size):+.0f} % and the typical time by {one.change_pct:+.0f} %, so "
+                "one column has more slow runs; samples.csv has them"
+            )

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 
 from perfkit.results.reading import Sample
-from perfkit.results.statistics import Estimate
+from perfkit.results.statistics import LogRatio
 
 # Past these shares of a case's time, a twentieth or more of it was not what the case claims to show.
 _LEAST_OVERLAP = 0.95
 _MOST_PREEMPTED = 0.05
 _TIME_SLICE = 0.004  # Seconds: one scheduler tick at the usual 250 Hz.
 _FULL_COVERAGE = 0.999
-# pyperf's limit for a standard deviation. The interval must be as wide too, so more repeats cure it.
-_UNSTABLE_SPREAD = 0.10
+# Two values that are this far apart in a table or a heatmap are read as different.
+_VISIBLE_RATIO = 1.10
 # Per sample. With fewer, the handful of events around the measured region move a ratio by whole points.
 _FEWEST_COUNTS = 1000
 
@@ -47,12 +47,16 @@ def _preempted_seconds(sample: Sample, may_sleep: bool) -> float:
     return min(off_cpu, switches * _TIME_SLICE) if may_sleep or not switches else off_cpu
 
 
-def is_unstable(estimate: Estimate) -> bool:
-    """Whether the repeats scatter widely, and are too few to make up for it."""
-    if estimate.relative_error is None:
+def looks_different(value: float, reference: float) -> bool:
+    """Whether a reader would take the one for larger or smaller than the other."""
+    return min(value, reference) > 0 and abs(math.log(value / reference)) > math.log(_VISIBLE_RATIO)
+
+
+def is_unstable(value: float, reference: float, change: LogRatio | None) -> bool:
+    """Whether a value looks different from the one it is read against, and the repeats leave that open."""
+    if change is None or not looks_different(value, reference):
         return False
-    deviation = estimate.relative_error * math.sqrt(estimate.repeats)
-    return deviation > _UNSTABLE_SPREAD and estimate.spread() > 1 + _UNSTABLE_SPREAD
+    return (change.size if value > reference else -change.size) <= change.reach()
 
 
 def is_multiplexed(samples: Sequence[Sample]) -> bool:

@@ -1,28 +1,20 @@
 """From a case's samples to its measured values. A repeat is one observation: its jobs are not independent."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from perfkit.metrics import SECONDS, SLOWDOWN, Metric
 from perfkit.results import flags
 from perfkit.results.case import Case
+from perfkit.results.pairs import Measured, MeasuredRun, same_seeds
 from perfkit.results.reading import Sample
 from perfkit.results.run import Run
-from perfkit.results.statistics import Estimate, estimate_of, ratio_of_sums
+from perfkit.results.statistics import Estimate, LogRatio, estimate_of, ratio_of_sums, t_quantile
+
+__all__ = ["Measured", "measure_run"]
 
 SamplesByRepeat = Mapping[int, Sequence[Sample]]
-
-
-class Measured(NamedTuple):
-    """One metric of one case."""
-
-    estimate: Estimate
-    by_repeat: dict[int, float]
-    """Its value in each repeat that gives one."""
-    flags: list[str]
-    preempted: float
-    """The share of the value that other work on the machine may account for."""
 
 
 def measure_run(run: Run) -> dict[Case, dict[str, Measured]]:
@@ -34,10 +26,14 @@ def measure_run(run: Run) -> dict[Case, dict[str, Measured]]:
             zeros.get(one.get("pass"), {}) | one if one.get("coverage") == 1 else one for one in samples
         ]
     measured = {case: dict(_measure_case(run, case, repeats)) for case, repeats in cases.items()}
+    whole = MeasuredRun(run, measured)
     for case, metrics in measured.items():
-        alone = measured.get(case._replace(jobs=1))
-        if alone and (slowdown := _slowdown(metrics[SECONDS.name], alone[SECONDS.name])):
+        if case._replace(jobs=1) in measured and (slowdown := _slowdown(whole, case)):
             metrics[SLOWDOWN.name] = slowdown
+    for case, metrics in measured.items():
+        for name, own in metrics.items():
+            if _misleads(whole, case, run.metrics[name]):
+                own.flags.append("unstable")
     return measured
 
 
@@ -75,7 +71,7 @@ def _measure_case(run: Run, case: Case, repeats: SamplesByRepeat) -> Iterator[tu
             by_repeat = {
                 number: value for number, row in means.items() if (value := metric.of(row)) is not None
             }
-            own = _own_flags(metric, estimate, _usable(metric, samples), run.event_columns)
+            own = _own_flags(metric, _usable(metric, samples), run.event_columns)
             preempted = flags.preempted_share(samples, may_sleep) if metric is SECONDS else 0.0
             yield (
                 metric.name,
@@ -88,25 +84,53 @@ def _usable(metric: Metric, samples: Sequence[Sample]) -> list[Sample]:
     return [sample for sample in samples if all(column in sample for column in metric.columns)]
 
 
-def _own_flags(metric: Metric, estimate: Estimate, samples: Sequence[Sample], events: set[str]) -> list[str]:
+def _own_flags(metric: Metric, samples: Sequence[Sample], events: set[str]) -> list[str]:
     is_compound, against = len(metric.columns) > 1, metric.columns[-1]
     found = {
-        "unstable": (is_compound or metric is SECONDS) and flags.is_unstable(estimate),
         "multiplexed": not events.isdisjoint(metric.columns) and flags.is_multiplexed(samples),
         "few-counts": is_compound and against in events and flags.has_few_counts(samples, against),
     }
     return [flag for flag in found if found[flag]]
 
 
-def _slowdown(together: Measured, alone: Measured) -> Measured | None:
-    """Paired by repeat, whose seeds are the same at every job count."""
-    pairs = {
-        n: (seconds, alone.by_repeat[n]) for n, seconds in together.by_repeat.items() if n in alone.by_repeat
-    }
-    estimate = ratio_of_sums(list(pairs.values()))
+def _slowdown(whole: MeasuredRun, case: Case) -> Measured | None:
+    """Mean over mean. More jobs put a slow run into more repeats, so trimming would favour one job."""
+    single = case._replace(jobs=1)
+    alone, together = (whole.values[one][SECONDS.name] for one in (single, case))
+    shared = list(dict.fromkeys(together.flags + alone.flags))
+    adjacent = whole.pairs(single, case, SECONDS.name)
+    pairs = adjacent or same_seeds(alone.by_repeat, together.by_repeat)
+    estimate = ratio_of_sums([pair[::-1] for pair in pairs.values()])
     if estimate is None:
         return None
-    by_repeat = {number: ours / theirs for number, (ours, theirs) in pairs.items() if theirs}
-    shared = [flag for flag in dict.fromkeys(together.flags + alone.flags) if flag != "unstable"]
-    own = ["unstable"] if flags.is_unstable(estimate) else []
-    return Measured(estimate, by_repeat, shared + own, max(together.preempted, alone.preempted))
+    if not adjacent:
+        shared.append("unpaired")
+        estimate = _with_drift(whole, single, case, estimate)
+    by_repeat = {number: ours / theirs for number, (theirs, ours) in pairs.items() if theirs}
+    return Measured(estimate, by_repeat, shared, max(together.preempted, alone.preempted))
+
+
+def _with_drift(whole: MeasuredRun, single: Case, case: Case, estimate: Estimate) -> Estimate:
+    """The slowdown with the interval that two folders would give it."""
+    change = whole.contrast(single, case, SECONDS.name).ratio
+    if change is None or estimate.relative_error is None:
+        return estimate._replace(relative_error=None)
+    return estimate._replace(relative_error=change.reach() / t_quantile(estimate.repeats - 1))
+
+
+def _misleads(whole: MeasuredRun, case: Case, metric: Metric) -> bool:
+    """A time is read against the first column's, a slowdown against 1, and a rate against one job's too."""
+    value, error, repeats = whole.values[case][metric.name].estimate
+    if metric is SLOWDOWN:
+        change = LogRatio(math.log(value), error, repeats - 1) if error is not None and value > 0 else None
+        return flags.is_unstable(value, 1.0, change)
+    if metric is not SECONDS and len(metric.columns) < 2:
+        return False
+    first = case._replace(workload=whole.run.manifest.workloads[0].name)
+    references = [first] if metric is SECONDS else [first, case._replace(jobs=1)]
+    return any(
+        flags.is_unstable(value, other.estimate.value, whole.contrast(reference, case, metric.name).ratio)
+        for reference in references
+        if (other := whole.values.get(reference, {}).get(metric.name))
+        and flags.looks_different(value, other.estimate.value)
+    )

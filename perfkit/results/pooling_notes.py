@@ -20,6 +20,7 @@ def notes_on_pooling(
         *_added_later(measuring),
         *_unchecked(measuring, latest),
         *_split_series(nodes),
+        *_split_columns(nodes),
     ]
 
 
@@ -56,7 +57,7 @@ def _added_later(measuring: Sequence[Writer]) -> Iterator[Note]:
     if added:
         cause = (
             f"{counted(len(added), 'cell')} joined in a later run, so ratios to earlier cells include drift "
-            "that their intervals leave out; to publish those, measure all into a new --out"
+            "that their intervals may leave out; to publish those, measure all into a new --out"
         )
         yield Note(notes.ADDED_LATER, cause)
 
@@ -91,3 +92,17 @@ def _split_series(nodes: Mapping[Repeat, str]) -> Iterator[Note]:
         names = ", ".join(sorted(set[str]().union(*split)))
         where = f"{len(split)} series were measured on more than one node ({names})"
         yield Note(notes.JOURNAL, f"{where}, so their job counts may not compare")
+
+
+def _split_columns(nodes: Mapping[Repeat, str]) -> Iterator[Note]:
+    """More shards than sets of parameter values put the columns of one set on different nodes."""
+    found: dict[Params, dict[str, set[str]]] = {}
+    for (case, _), node in nodes.items():
+        found.setdefault(case.params, {}).setdefault(case.workload, set()).add(node)
+    split = [list(columns.values()) for columns in found.values()]
+    if names := {name for own in split if any(one != own[0] for one in own) for one in own for name in one}:
+        cause = (
+            f"columns were measured on different nodes ({', '.join(sorted(names))}), so their ratios include "
+            "the difference between those; to publish them, use no more shards than sets of parameter values"
+        )
+        yield Note(notes.ADDED_LATER, cause)

@@ -1,6 +1,8 @@
 """A folder's journals as one run: finished, running or killed, and however often it was extended."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import TypeVar
 
 from perfkit.metrics import METRICS, Metric, count_metric
 from perfkit.results import notes
-from perfkit.results.case import Case, Repeat, Series, in_order
+from perfkit.results.case import Case, Params, Repeat, Series, in_order
 from perfkit.results.files import Folder
 from perfkit.results.identity import Identity
 from perfkit.results.manifest import CounterRecord, Manifest
@@ -27,7 +29,7 @@ class Run:
     manifest: Manifest
     """All its plans in one, with the settings of the latest and the machine that measured first."""
     planned: dict[Case, int]
-    """In the order of the tables, each case with the repeats asked of it. The grid may have holes."""
+    """In the order of the tables, each case with the repeats asked or added. The grid may have holes."""
     commands: list[str] = field(default_factory=list)
     """The command lines that together measure it, the earliest first."""
     writers: list[Writer] = field(default_factory=list)
@@ -43,6 +45,8 @@ class Run:
     """When each repeat was written, in seconds since the epoch."""
     nodes: dict[Repeat, str] = field(default_factory=dict)
     """Where each repeat was measured."""
+    blocks: dict[Repeat, int] = field(default_factory=dict)
+    """Repeats of the same parameter values that have the same number here ran together, in random order."""
 
     @property
     def counter_records(self) -> list[CounterRecord]:
@@ -203,12 +207,28 @@ def _sorted(cases: Iterable[Case], manifest: Manifest) -> list[Case]:
     return sorted(cases, key=place)
 
 
+def _blocks(writers: Iterable[Writer]) -> Iterator[int]:
+    """A number for each repeat of each journal. A block ends with its journal, or when the repeat changes.
+
+    So neither the two parts of a block that was cut by a kill nor a repeat that was tried again later pair.
+    """
+    numbers = itertools.count()
+    for writer in writers:
+        latest: dict[Params, tuple[int, int]] = {}
+        for _, (case, number), _ in writer.repeats:
+            if case.params not in latest or latest[case.params][0] != number:
+                latest[case.params] = number, next(numbers)
+            yield latest[case.params][1]
+
+
 def _collect(run: Run) -> None:
-    written = [(*entry, writer.node) for writer in run.writers for entry in writer.repeats]
+    blocks = _blocks(run.writers)
+    written = [(*entry, writer.node, next(blocks)) for writer in run.writers for entry in writer.repeats]
     repeats: dict[Repeat, list[Sample]] = {}
-    for when, repeat, samples, node in sorted(written, key=lambda entry: entry[0]):
+    for when, repeat, samples, node, block in sorted(written, key=lambda entry: entry[0]):
         if repeat not in repeats:
             repeats[repeat], run.finished[repeat], run.nodes[repeat] = samples, when, node
+            run.blocks[repeat] = block
     if twice := len(written) - len(repeats):
         cause = f"{twice} repeat(s) were measured again by a second writer; the first is kept"
         run.notes.append(Note(notes.JOURNAL, cause))
@@ -222,3 +242,6 @@ def _collect(run: Run) -> None:
         for repeat, message in writer.failures.items():
             if repeat not in repeats and repeat.number < run.planned.get(repeat.case, 0):
                 run.failures[repeat] = message
+    if any(one.manifest.settings.precision or one.manifest.settings.max_time for one in run.writers):
+        for case, count in Counter(repeat.case for repeat in repeats).items():
+            run.planned[case] = max(run.planned[case], count)

@@ -5,17 +5,20 @@ scipy is imported where it is used, as workers import this package.
 
 import functools
 import math
+import statistics
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 CONFIDENCE = 0.95
 FALSE_DISCOVERY_RATE = 0.05
+POWER = 0.8
 # Few enough that each stretch is long and holds many repeats; enough to give a variance.
 _STRETCHES = 4
 # The relative step of a central difference, where its own error and that of rounding are both near 1e-10.
 _STEP = 1e-5
+_LARGEST_EXPONENT = 700  # Beyond it, math.exp overflows.
 
 
 class Estimate(NamedTuple):
@@ -29,7 +32,7 @@ class Estimate(NamedTuple):
     def spread(self) -> float:
         """The factor by which the interval reaches above and below the value."""
         exponent = t_quantile(self.repeats - 1) * self.relative_error if self.relative_error else 0.0
-        return math.exp(min(exponent, 700))  # A value that is nearly zero must not overflow.
+        return math.exp(min(exponent, _LARGEST_EXPONENT))
 
     def interval(self) -> tuple[float | None, float | None]:
         """Student's interval, taken on the log scale so that it never crosses zero."""
@@ -74,16 +77,26 @@ def ratio_of_sums(pairs: Sequence[tuple[float, float]]) -> Estimate | None:
     return estimate_of(lambda above, below: above / below, pairs)
 
 
+def median_interval(values: Sequence[float]) -> tuple[float, float | None, float | None]:
+    """The median, and the sign test's interval, which assumes no distribution and needs six values."""
+    from scipy.special import bdtr
+
+    ordered, count = sorted(values), len(values)
+    outside = int(np.count_nonzero(bdtr(np.arange(count), count, 0.5) <= (1 - CONFIDENCE) / 2))
+    low, high = (ordered[outside - 1], ordered[-outside]) if outside else (None, None)
+    return statistics.median(ordered), low, high
+
+
 @functools.cache
-def t_quantile(freedom: float) -> float:
-    """The t within which Student's distribution has CONFIDENCE of its mass."""
+def t_quantile(freedom: float, confidence: float = CONFIDENCE) -> float:
+    """The t within which Student's distribution has that much of its mass."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
+    return float(stdtrit(freedom, (1 + confidence) / 2))
 
 
 class LogRatio(NamedTuple):
-    """A change between two runs on the log scale: log(b / a), and its standard error."""
+    """A change on the log scale: log(b / a), and its standard error."""
 
     size: float
     error: float
@@ -91,10 +104,51 @@ class LogRatio(NamedTuple):
     preempted: float = 0.0
     """The larger of the two runs' shares of time lost to other work. That much of a change is excused."""
 
+    @classmethod
+    def within(cls, size: float, bound: float) -> Self:
+        """A change that is known to lie within `bound` of `size`."""
+        freedom = 1e6
+        return cls(size, bound / t_quantile(freedom), freedom)
+
+    @property
+    def excused(self) -> float:
+        return -math.log(max(1 - self.preempted, math.ulp(0)))
+
+    def reach(self) -> float:
+        """How far the interval reaches above and below the size."""
+        return t_quantile(self.freedom) * self.error
+
     def interval_pct(self) -> tuple[float, float]:
         """The interval of the change, in per cent of a."""
-        half = t_quantile(self.freedom) * self.error
-        return 100 * math.expm1(self.size - half), 100 * math.expm1(self.size + half)
+        return as_percent(self.size - self.reach()), as_percent(self.size + self.reach())
+
+    def detectable_pct(self, min_effect_pct: float, among: int = 1) -> float:
+        """The rise that `significant` would find with POWER, if it were the only one among so many cells."""
+        errors = t_quantile(self.freedom, 1 - FALSE_DISCOVERY_RATE / among)
+        errors += t_quantile(self.freedom, 2 * POWER - 1)
+        return as_percent(math.log1p(min_effect_pct / 100) + self.excused + errors * self.error)
+
+
+def as_percent(log_ratio: float) -> float:
+    """A change on the log scale, in per cent."""
+    return 100 * math.expm1(min(log_ratio, _LARGEST_EXPONENT))
+
+
+def trimmed_log_ratio(pairs: Sequence[tuple[float, float]]) -> tuple[float, LogRatio]:
+    """From an (a, b) per repeat: the interquartile mean of log(b / a), after a's geometric mean in its pairs.
+
+    The error is Tukey and McLaughlin's, from the winsorised variance. Under five pairs none is cut, and
+    this is the paired t-test.
+    """
+    logs = np.log(np.asarray(pairs, dtype=float))
+    changes = logs[:, 1] - logs[:, 0]
+    count = len(changes)
+    cut = (count - 1) // 4
+    middle = np.argsort(changes, kind="stable")[cut : count - cut]
+    kept, freedom = changes[middle], len(middle) - 1
+    squares = count * np.clip(changes, kept[0], kept[-1]).var()
+    error = math.sqrt(squares / len(kept) / freedom) if freedom else math.inf
+    return math.exp(logs[middle, 0].mean()), LogRatio(float(kept.mean()), error, freedom)
 
 
 def drift_variance(residuals: Sequence[float]) -> float:
@@ -126,6 +180,8 @@ def significant(changes: Sequence[LogRatio], min_effect_pct: float) -> list[bool
     """Which changes are surely larger than the smallest that matters, by Benjamini and Hochberg's rule."""
     from scipy.stats import false_discovery_control
 
+    if not changes:
+        return []
     p_values = [_p_value(change, math.log1p(min_effect_pct / 100)) for change in changes]
     return [bool(p <= FALSE_DISCOVERY_RATE) for p in np.atleast_1d(false_discovery_control(p_values))]
 
@@ -134,7 +190,7 @@ def _p_value(change: LogRatio, smallest: float) -> float:
     """Two-sided, so that a significant change's interval lies wholly beyond the smallest effect."""
     from scipy.special import stdtr
 
-    excess = abs(change.size) - smallest + math.log(max(1 - change.preempted, math.ulp(0)))
+    excess = abs(change.size) - smallest - change.excused
     if excess <= 0:
         return 1.0
     return 2 * float(stdtr(change.freedom, -excess / change.error)) if change.error else 0.0

@@ -1,14 +1,16 @@
 """The summary: for each planned case and metric, a value with its source, or the reason there is none."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from perfkit.metrics import HEADLINE_METRICS, SECONDS, SLOWDOWN, Metric
+from perfkit.metrics import HEADLINE_METRICS, MEDIAN_SECONDS, SECONDS, SLOWDOWN, Metric
 from perfkit.results import notes
 from perfkit.results.case import Case
 from perfkit.results.derived import ESTIMATED, MEASURED, Derived, SummaryRow, read_derived
 from perfkit.results.measured import Measured, measure_run
 from perfkit.results.notes import Note
 from perfkit.results.run import Run
+from perfkit.results.statistics import median_interval
 
 _ALWAYS_LISTED = (SECONDS.name, SLOWDOWN.name, *HEADLINE_METRICS)
 _NOT_YET = Note(notes.PENDING, "not measured yet; run the sweep's command again to finish it")
@@ -26,10 +28,8 @@ _NO_MODEL = Note(
 
 def summary_rows(run: Run, derived: Iterable[Derived] | None = None) -> list[SummaryRow]:
     """The rows of summary.csv. By default they take in the folder's modelled and estimated values."""
-    rows = {
-        case: {name: _measured_row(run, case, name, one) for name, one in metrics.items()}
-        for case, metrics in measure_run(run).items()
-    }
+    measured = measure_run(run)
+    rows = {case: _measured_rows(run, case, measured) for case in measured}
     timed = set(rows)
     # A metric that was counted anywhere takes no modelled value: the two would share a panel.
     counted = {name for of_case in rows.values() for name in of_case}
@@ -60,12 +60,33 @@ def _unless_outdated(row: SummaryRow, time: SummaryRow | None) -> SummaryRow:
     return row
 
 
-def _measured_row(run: Run, case: Case, name: str, measured: Measured) -> SummaryRow:
+def _measured_rows(
+    run: Run, case: Case, measured: Mapping[Case, Mapping[str, Measured]]
+) -> dict[str, SummaryRow]:
+    def is_short(one: Case, name: str) -> bool:
+        if name == SLOWDOWN.name:  # It may rest on fewer pairs than repeats, which no further run would mend.
+            return is_short(one, SECONDS.name) or is_short(one._replace(jobs=1), SECONDS.name)
+        return measured[one][name].estimate.repeats < run.planned[one]
+
+    rows = {
+        name: _measured_row(run, case, name, one, is_short(case, name))
+        for name, one in measured[case].items()
+    }
+    time = rows[SECONDS.name]
+    median, low, high = median_interval(list(measured[case][SECONDS.name].by_repeat.values()))
+    flags = tuple(flag for flag in time.flags if flag != "unstable")
+    rows[MEDIAN_SECONDS.name] = replace(
+        time, metric=MEDIAN_SECONDS.name, value=median, ci_low=low, ci_high=high, flags=flags
+    )
+    return rows
+
+
+def _measured_row(run: Run, case: Case, name: str, measured: Measured, is_short: bool) -> SummaryRow:
     estimate, caveats = measured.estimate, run.manifest.counters.notes
     told = "; ".join(
         dict.fromkeys(caveats[column] for column in run.metrics[name].columns if column in caveats)
     )
-    incomplete = ["incomplete"] if estimate.repeats < run.planned[case] else []
+    incomplete = ["incomplete"] if is_short else []
     note = Note(notes.CAVEAT, told) if told else None
     flags = (*measured.flags, *incomplete)
     return SummaryRow(

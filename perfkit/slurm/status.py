@@ -1,7 +1,7 @@
 """Where each shard stands. The journals say what is done; the scheduler only says what is under way."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from perfkit.results import Case, Manifest, Repeat, Run, read_run
@@ -11,7 +11,7 @@ from perfkit.results.reading import load_manifest
 from perfkit.slurm import scheduler
 from perfkit.slurm.records import QueuedJob, log_path, plan_digest, read_jobs, submitted_manifest
 from perfkit.slurm.scheduler import QueueEntry, SchedulerError
-from perfkit.sweep.schedule import Costs, shards
+from perfkit.sweep.schedule import Costs, Shard, shards, writer_name
 
 STATES = ("done", "running", "queued", "failed", "missing", "unknown")
 _LOG_TAIL = 4096
@@ -50,6 +50,8 @@ def read_status(folder: Path, costs_of: Callable[[Manifest], Costs]) -> Status:
     is_outdated = manifest and not (jobs and jobs[-1].plan == plan_digest(manifest))
     if manifest is None or (is_outdated and (folder / MANIFEST).exists()):
         manifest = load_manifest(folder)
+    if (folder / MANIFEST).exists() and plan_digest(latest := load_manifest(folder)) == plan_digest(manifest):
+        manifest = replace(manifest, settings=latest.settings)  # A later --precision changes no shard.
     own = [job for job in jobs if job.plan == plan_digest(manifest)]
     return survey(folder, manifest, costs_of(manifest), own, own[-1].total if own else 1)
 
@@ -69,7 +71,9 @@ def survey(folder: Path, manifest: Manifest, costs: Costs, jobs: Sequence[Queued
     for number, repeats in enumerate(_repeats_by_shard(manifest, costs, total)):
         task, missing = tasks.get(number), [one for one in repeats if one not in run.repeats]
         entry = queue.get(task or "")
-        if not missing:
+        # A task with nothing missing may still have repeats to add, which only its journal's end rules out.
+        is_waiting = bool(entry and entry.is_live and not entry.node)
+        if not (missing or is_waiting or _may_add_repeats(run, manifest, Shard(number, total))):
             state, detail = "done", ""
         elif task and trouble:
             state, detail = "unknown", ""
@@ -79,7 +83,7 @@ def survey(folder: Path, manifest: Manifest, costs: Costs, jobs: Sequence[Queued
         nodes = {run.nodes[one] for one in repeats if one in run.nodes}
         nodes |= {entry.node} if entry and state == "running" else set()
         counts = len(repeats) - len(missing), len(repeats)
-        resume_on = _node_that_began(missing, run.nodes)
+        resume_on = _node_that_began(missing or repeats, run.nodes)
         found.append(ShardStatus(number, state, *counts, task, tuple(sorted(nodes)), resume_on, detail))
 
     live = {name.partition("_")[0] for name, entry in queue.items() if entry.is_live}
@@ -106,6 +110,21 @@ def _repeats_by_shard(manifest: Manifest, costs: Costs, total: int) -> list[list
         ]
         for group in shards(costs, total)
     ]
+
+
+def _may_add_repeats(run: Run, manifest: Manifest, shard: Shard) -> bool:
+    """Whether --precision or --max-time is asked, and no run of this shard has seen them through."""
+
+    def asked(plan: Manifest) -> tuple[float | None, float | None]:
+        return plan.settings.precision, plan.settings.max_time
+
+    return any(asked(manifest)) and not any(
+        writer.totals
+        and writer.name in (writer_name(shard), writer_name(None))
+        and asked(writer.manifest) == asked(manifest)
+        and plan_digest(writer.manifest) == plan_digest(manifest)
+        for writer in run.writers
+    )
 
 
 def _judge(entry: QueueEntry | None, log: Path | None, failure: str | None) -> tuple[str, str]:

@@ -15,6 +15,7 @@ from perfkit.slurm.request import Request, check_partition
 from perfkit.slurm.scheduler import SchedulerError
 from perfkit.slurm.scripts import Script, ScriptWriter
 from perfkit.slurm.status import Status, survey
+from perfkit.sweep.schedule import Costs, shard_units
 from perfkit.sweep.sweep import Experiment
 
 
@@ -39,7 +40,7 @@ def prepare_submission(
     check_folder(folder, manifest)
     everything, digest = read_jobs(folder), plan_digest(manifest)
     jobs = [job for job in everything if job.plan == digest]
-    total = _count_shards(list(costs.values()), request.tasks, jobs[-1].total if jobs else None)
+    total = _count_shards(costs, request.tasks, jobs[-1].total if jobs else None)
     before = survey(folder, manifest, costs, jobs, total)
     if before.scheduler_error:
         raise PerfkitError(f"{before.scheduler_error}; try again when it can tell which tasks are running")
@@ -84,10 +85,11 @@ def submit(submission: Submission) -> Iterator[tuple[str, Script]]:
     yield _queue(submission, submission.merge, after=arrays + submission.before.live_merges), submission.merge
 
 
-def _count_shards(costs: Sequence[float], asked: int | None, earlier: int | None) -> int:
-    """No series is split, so the dearest bounds the wall time: tasks beyond this many would save none."""
+def _count_shards(costs: Costs, asked: int | None, earlier: int | None) -> int:
+    """Compared columns stay on one node, so the dearest set of them bounds the wall time and the tasks."""
     if earlier is None:
-        return min(asked or math.ceil(sum(costs) / max(costs)), len(costs))
+        units = [sum(costs[series] for series in unit) for unit in shard_units(costs)]
+        return min(asked, len(costs)) if asked else min(math.ceil(sum(units) / max(units)), len(units))
     if asked and min(asked, len(costs)) != min(earlier, len(costs)):
         raise PerfkitError(
             f"this sweep was first submitted as {earlier} tasks, and stays so; leave out --tasks"

@@ -27,4 +27,5 @@ perfkit speedup --datasets points.csv --columns 2.. --algorithms standard,tie,no
     tables=terminal_tables,
     write_report=_write_report,
     metrics=("seconds",),
+    compares_means=True,
 )

@@ -32,3 +32,5 @@ class Study:
     """Writes the figures and report.html, and returns their paths. Its second argument tells of progress."""
     metrics: tuple[str, ...] = HEADLINE_METRICS
     """Those that it shows. What they lack is told after the table, and is modelled under --counters auto."""
+    compares_means: bool = False
+    """Whether its figures set columns against each other as ratios of means, for --precision to narrow."""

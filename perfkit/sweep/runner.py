@@ -1,20 +1,21 @@
-"""Runs a sweep: warm up, then measure each missing repeat and put it on disk."""
+"""Runs a sweep: warm up, then measure each missing repeat and put it on disk, then any that are added."""
 
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Generic
 
 from perfkit.counters import Group
-from perfkit.results import InputRecord, Journal, Note, Repeat, Series, check_folder, open_journal
+from perfkit.results import InputRecord, Journal, Note, Repeat, Series, check_folder, open_journal, read_run
 from perfkit.sweep.job import JobRequest, JobResult
 from perfkit.sweep.pool import RoundFailed, WorkerPool
 from perfkit.sweep.progress import Forecast, Key, Progress
+from perfkit.sweep.refinement import Narrowing, Refinement
 from perfkit.sweep.samples import kernel_seconds, samples_of
-from perfkit.sweep.schedule import job_seed
+from perfkit.sweep.schedule import job_seed, writer_name
 from perfkit.sweep.sweep import Sweep
 from perfkit.sweep.timeouts import FailureCounts, Timeouts
 from perfkit.sweep.watch import FileWatch
@@ -36,16 +37,22 @@ class Outcome(Generic[Key]):
     """Wall time during which workloads were being timed, warm-ups included."""
     wall_seconds: float = 0.0
     """Since preparation began."""
+    narrowing: Narrowing | None = None
+    """Where --precision or --max-time left the intervals."""
 
 
 def measure_sweep(
     sweep: Sweep,
     progress: Callable[[Progress[Repeat]], None] | None = None,
     on_failure: Callable[[Repeat, str], None] | None = None,
+    *,
+    compares_means: bool = False,
 ) -> Outcome[Repeat]:
-    """Measure what the folder lacks. A failing workload is recorded, and the rest carries on."""
-    name = f"shard-{sweep.shard.number}-of-{sweep.shard.total}" if sweep.shard else "sweep"
-    journal, done = open_journal(sweep.folder, sweep.manifest, name)
+    """Measure what the folder lacks. A failing workload is recorded, and the rest carries on.
+
+    With `compares_means`, --precision also narrows the ratios of the columns' means.
+    """
+    journal, done = open_journal(sweep.folder, sweep.manifest, writer_name(sweep.shard))
     with journal:
         pending = [repeat for repeat in sweep.repeats if repeat not in done]
         for case in sweep.cases:
@@ -54,6 +61,8 @@ def measure_sweep(
         runner = _Runner(sweep, journal, pending, progress, on_failure)
         for own, repeats in groupby(pending, key=lambda repeat: sweep.manifest.input_of(repeat.case.params)):
             runner.run_all(own, list(repeats))
+        if sweep.repeats and (sweep.manifest.settings.precision or sweep.manifest.settings.max_time):
+            runner.refine(Refinement(sweep, read_run(sweep.folder), of_means=compares_means))
         outcome = runner.outcome
         outcome.wall_seconds = time.monotonic() - sweep.began
         journal.add_totals(outcome.kernel_seconds, outcome.wall_seconds)
@@ -78,17 +87,38 @@ class _Runner:
         )
         self._last_error: dict[Series, str] = {}
         self._noted: set[Note] = set()
+        self._refinement: Refinement | None = None
         self._files = FileWatch(journal, sweep.experiment.workloads)
         self.outcome = Outcome[Repeat](sweep.folder, found=len(sweep.repeats) - len(pending))
 
     def run_all(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> None:
-        """The repeats of one input, on workers that each hold a copy of it."""
+        """The planned repeats of one input."""
+        with self._pool(own, repeats) as pool:
+            self._warm_up_all(pool, repeats)
+            self._measure_all(pool, repeats)
+
+    def refine(self, refinement: Refinement) -> None:
+        """The repeats beyond the planned ones. One that fails is not tried again, as its block is over."""
+        self._refinement = refinement
+        self.outcome.found = refinement.found - self.outcome.measured
+        for own, upcoming, blocks in refinement.turns():
+            with self._pool(own, upcoming) as pool:
+                self._warm_up_all(pool, upcoming)
+                for repeat in chain.from_iterable(blocks):
+                    try:
+                        self._measure(pool, repeat)
+                    except RoundFailed as failure:
+                        self._fail(repeat, str(failure))
+                        if self._failed.is_hopeless(repeat.case):
+                            refinement.abandon(repeat.case)
+        self.outcome.narrowing = refinement.state()
+
+    def _pool(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> WorkerPool:
+        """Workers that each hold a copy of the input, if those repeats need it."""
         experiment = self._sweep.experiment
         is_needed = any(map(experiment.takes_input, {repeat.case.series for repeat in repeats}))
         array = experiment.load_input(own) if own and is_needed else None
-        with WorkerPool(self._sweep.placement.cpu_sets, experiment.workloads, array) as pool:
-            self._warm_up_all(pool, repeats)
-            self._measure_all(pool, repeats)
+        return WorkerPool(self._sweep.placement.cpu_sets, experiment.workloads, array)
 
     def _warm_up_all(self, pool: WorkerPool, repeats: Sequence[Repeat]) -> None:
         """Once per series, with its most jobs, which warms every worker that it will use."""
@@ -137,6 +167,8 @@ class _Runner:
         if not self.outcome.measured:
             check_folder(sweep.folder, sweep.manifest)
         self._journal.add_repeat(repeat, samples)
+        if self._refinement:
+            self._refinement.add(repeat, samples)
         self._failed.forgive(repeat.case)
         self.outcome.measured += 1
         self.outcome.failures.pop(repeat, None)
@@ -170,9 +202,14 @@ class _Runner:
         return results
 
     def _announce(self, repeat: Repeat, *, warming_up: bool) -> None:
-        if self._progress:
-            done, total = self.outcome.found + self.outcome.measured, len(self._sweep.repeats)
-            self._progress(Progress(done, total, repeat, warming_up, self._forecast.seconds_left()))
+        if not self._progress:
+            return
+        done = self.outcome.found + self.outcome.measured
+        if more := self._refinement:
+            step = Progress(done, done + 1, repeat, warming_up, more.seconds_left(), more.state())
+        else:
+            step = Progress(done, len(self._sweep.repeats), repeat, warming_up, self._forecast.seconds_left())
+        self._progress(step)
 
     def _keep_notes(self, results: Sequence[JobResult]) -> None:
         for note in (note for result in results for note in result.notes):

@@ -6,11 +6,13 @@ All of it follows from the plan and the shapes of its inputs, so every machine f
 import hashlib
 import heapq
 import re
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Self
 
 from perfkit.errors import PerfkitError
 from perfkit.results import Case, Manifest, Repeat, Series
+from perfkit.results.case import Params
 from perfkit.workloads import Arguments, Workload
 
 Costs = Mapping[Series, float]
@@ -32,6 +34,11 @@ class Shard(NamedTuple):
         return cls(int(match[1]), int(match[2]))
 
 
+def writer_name(shard: Shard | None) -> str:
+    """What the journal of a shard, or of a whole sweep, is called."""
+    return f"shard-{shard.number}-of-{shard.total}" if shard else "sweep"
+
+
 def expected_costs(manifest: Manifest, workloads: Mapping[str, Workload]) -> Costs:
     """What each workload expects of each of its series."""
     return {
@@ -40,14 +47,30 @@ def expected_costs(manifest: Manifest, workloads: Mapping[str, Workload]) -> Cos
     }
 
 
+def shard_units(costs: Costs, at_least: int = 0) -> list[list[Series]]:
+    """What stays on one node: all the columns of each set of parameter values, as they are compared.
+
+    Only to give `at_least` so many shards some work are the dearest sets split by column.
+    """
+    by_params: dict[Params, list[Series]] = {}
+    for series in costs:
+        by_params.setdefault(series.params, []).append(series)
+    whole = deque(sorted(by_params.values(), key=lambda unit: -sum(costs[series] for series in unit)))
+    split: list[list[Series]] = []
+    while whole and len(whole) + len(split) < at_least:
+        split += [[series] for series in whole.popleft()]
+    return [*split, *whole]
+
+
 def shards(costs: Costs, total: int) -> list[list[Series]]:
-    """At most `total` groups of like cost, none empty: the dearest series left joins the cheapest group."""
-    groups: list[list[Series]] = [[] for _ in range(min(total, len(costs)))]
+    """At most `total` groups of like cost, none empty: the dearest unit left joins the cheapest group."""
+    units = [(sum(costs[series] for series in unit), unit) for unit in shard_units(costs, total)]
+    groups: list[list[Series]] = [[] for _ in range(min(total, len(units)))]
     loads = [(0.0, 0, number) for number in range(len(groups))]
-    for series in sorted(costs, key=lambda series: -costs[series]):
+    for cost, unit in sorted(units, key=lambda pair: -pair[0]):
         load, size, number = loads[0]
-        groups[number].append(series)
-        heapq.heapreplace(loads, (load + costs[series], size + 1, number))
+        groups[number] += unit
+        heapq.heapreplace(loads, (load + cost, size + 1, number))
     return groups
 
 
@@ -61,15 +84,24 @@ def cases_of(manifest: Manifest, costs: Costs, shard: Shard | None) -> list[Case
 
 
 def running_order(manifest: Manifest, cases: Iterable[Case]) -> list[Repeat]:
-    """An input at a time: repeat 0 of every case, then repeat 1, each round shuffled anew."""
-    inputs = {one.name: index for index, one in enumerate(manifest.inputs)}
+    """An input at a time: repeat 0 of every case, then repeat 1."""
+    return in_blocks(manifest, (Repeat(case, number) for case in cases for number in range(manifest.repeats)))
 
-    def place(repeat: Repeat) -> tuple[int, int, int]:
-        own = manifest.input_of(repeat.case.params)
-        shuffled = _hash("order", manifest.settings.seed, *repeat.case, repeat.number)
-        return inputs[own.name] if own else 0, repeat.number, shuffled
 
-    return sorted((Repeat(case, number) for case in cases for number in range(manifest.repeats)), key=place)
+def in_blocks(manifest: Manifest, repeats: Iterable[Repeat]) -> list[Repeat]:
+    """What is compared runs together: a block is one repeat of the cases that have the same parameter values.
+
+    The blocks of a repeat are shuffled anew each time, and so are the cases of a block.
+    """
+    inputs, seed = {one.name: index for index, one in enumerate(manifest.inputs)}, manifest.settings.seed
+
+    def place(repeat: Repeat) -> tuple[int, int, int, int]:
+        case, number = repeat
+        own = manifest.input_of(case.params)
+        shuffled = _hash("block", seed, case.params, number), _hash("order", seed, *case, number)
+        return inputs[own.name] if own else 0, number, *shuffled
+
+    return sorted(repeats, key=place)
 
 
 def job_seed(seed: int, repeat: int, job: int) -> int:

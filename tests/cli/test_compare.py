@@ -1,5 +1,9 @@
+import html
+import re
+
 import pandas as pd
 import pytest
+from markdown_it import MarkdownIt
 
 from perfkit.cli import main
 from tests.report.folders import MACHINE, make_commands, make_folder
@@ -40,11 +44,12 @@ def test_the_table_has_a_column_for_each_parameter_and_no_other(tmp_path, capsys
 
 def test_the_table_fits_80_columns_and_has_a_key_to_its_flags(tmp_path, capsys):
     plan = {"params": {"size": (65536, 131072), "order": ("rows", "random")}, "counted": False, "noise": 0.3}
+    plan["extra"] = lambda key: {"migrations": 1}
     a, b = (make_commands(tmp_path / name, ("mine:walk",), **plan) for name in "ab")
-    assert main(["compare", str(a), str(b)]) == 0
+    assert main(["compare", str(a), str(b), "--no-figures"]) == 0
     _, table, *_, ending = capsys.readouterr().out.split("\n\n")
     assert max(map(len, table.splitlines())) <= 80 and table.count("mine:walk") == 1
-    assert "u unstable" in ending
+    assert "d disturbed" in ending and "could have been seen four times in five is +" in ending
 
 
 @pytest.mark.parametrize(
@@ -54,6 +59,8 @@ def test_the_table_fits_80_columns_and_has_a_key_to_its_flags(tmp_path, capsys):
         (["--out", "figure.txt"], "ends in .png"),
         (["--out", "nowhere/figure.png"], "cannot write"),
         (["--min-effect", "-1"], "out of range"),
+        (["--fail-above", "nan"], "--fail-above nan is out of range"),
+        (["--metric", "joules"], "give --metric one of seconds"),
     ],
 )
 def test_bad_flags_are_refused_and_nothing_is_lost(folders, tmp_path, monkeypatch, capsys, flags, message):
@@ -62,3 +69,92 @@ def test_bad_flags_are_refused_and_nothing_is_lost(folders, tmp_path, monkeypatc
     assert main(["compare", *folders, *flags]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+def scattered(key):
+    return {"seconds": (0.9, 1.4)[key.repeat % 2]} if key.algorithm == "new" else {}
+
+
+def columns(folder, factor, names=("old", "new"), **options):
+    plan = {"counted": False, "jobs": (1,), "repeats": 8, "seconds": lambda cell, column: factor**column}
+    return str(make_commands(folder, names, **plan | options))
+
+
+@pytest.mark.slow
+def test_one_folder_sets_its_columns_against_the_first_and_draws(tmp_path, capsys):
+    assert main(["compare", columns(tmp_path, 1.2, ("old", "new", "newer"), noise=0)]) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert " ".join(lines[0]).startswith("A = old, B = each other column of")
+    assert [(line[0], line[6]) for line in lines[6:8]] == [("new", "+20*"), ("newer", "+44*")]
+    assert "on 8 pairs" in " ".join(lines[11])
+    assert set(pd.read_csv(tmp_path / "compared-columns.csv").algorithm) == {"new", "newer"}
+    assert (tmp_path / "compared-columns.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("form", ["columns", "folders"])
+@pytest.mark.parametrize(
+    ("factor", "options", "status", "said"),
+    [
+        (1.2, {}, 3, "Gate failed: seconds surely rose by more than 10 % in 2 of 2 cells"),
+        (1.07, {}, 0, "Gate passed: seconds rose by no more than 10 % in 2 of 2 cells"),
+        (0.5, {}, 0, "Gate passed: "),
+        (1.1, {"extra": scattered}, 0, "more than 10 % is not ruled out in 2 of 2 cells"),
+        (2.0, {"repeats": 1}, 2, "could not be tested in 2 of 2 cells"),
+        (1.0, {"fails": lambda cell: (cell.algorithm, cell.n) == ("new", 2)}, 2, "not be tested in 1 of 2"),
+        (1.0, {"fails": lambda cell: (cell.algorithm, cell.n) == ("old", 2)}, 2, "not be tested in 1 of 2"),
+        (1.0, {"fails": lambda cell: cell.algorithm == "new"}, 2, "error: "),
+        (1.0, {"jobs": (1, 2), "timed": 1}, 0, "in 2 of 2 cells"),
+    ],
+)
+def test_a_gate_fails_on_a_sure_rise_and_never_passes_untested(
+    tmp_path, capsys, form, factor, options, status, said
+):
+    options = {"params": {"n": (1, 2)}} | options
+    folders = [columns(tmp_path / "both", factor, **options)]
+    if form == "folders":
+        folders = [
+            columns(tmp_path / name, 1, (name,), seconds=lambda *_, level=level: level, **options)
+            for name, level in (("old", 1.0), ("new", factor))
+        ]
+    assert main(["compare", *folders, "--fail-above", "10", "--no-figures"]) == status
+    assert said in capsys.readouterr().err
+
+
+def test_a_gate_on_another_metric_leaves_the_time_alone(tmp_path, capsys):
+    folder = columns(
+        tmp_path, 1.0, extra=lambda key: {"peak_memory_bytes": 2 << 20 + (key.algorithm == "new")}
+    )
+    arguments = ["compare", folder, "--fail-above", "2", "--no-figures"]
+    assert main(arguments) == 0
+    assert "2.00 MiB  4.00 MiB" in capsys.readouterr().out
+    assert main([*arguments, "--metric", "peak_memory_bytes"]) == 3
+
+
+def test_a_lone_column_is_refused_with_the_way_out(tmp_path, capsys):
+    assert main(["compare", columns(tmp_path, 1, ("only",))]) == 2
+    assert "measure both versions in one sweep" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a | b \\| c\\", "<img src=x> &amp; <!--", "*a* _b_ `c` ~~d~~ $e$", "![a](http://b)", "@me #1\n# x"],
+)
+def test_in_markdown_a_users_text_stays_text(tmp_path, capsys, name):
+    folder = columns(tmp_path, 1.2, (f"{name} 0", name), params={"n": (name, "x")})
+    assert main(["compare", folder, "--markdown", "--fail-above", "5", "--no-figures"]) == 3
+    page = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(capsys.readouterr().out)
+    assert set(re.findall(r"<([!\w]+)", page)) == {
+        "h3",
+        "h4",
+        "p",
+        "strong",
+        "table",
+        "thead",
+        "tbody",
+        "tr",
+        "th",
+        "td",
+    }
+    assert "@me" not in page and "<strong>Gate failed" in page
+    cells = [html.unescape(cell).replace("\u2060", "") for cell in re.findall(r"<td[^>]*>(.*)</td>", page)]
+    assert cells[:2] == [" ".join(name.split())] * 2 and cells[5] == "+20*"

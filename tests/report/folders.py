@@ -122,6 +122,7 @@ def make_folder(
     columns = {workload.name: column for column, workload in enumerate(manifest.workloads)}
     jitter = random.Random(str(folder.name))
     journal, done = open_journal(folder, manifest, "test")
+    taken = {}
     with journal:
         for case in manifest.cases():
             cell, column = view(case), columns[case.workload]
@@ -137,9 +138,9 @@ def make_folder(
                 sample |= _counts(cell, column) if manifest.counters.encodings else {}
                 sample |= extra(view(*repeat))
                 if repeat not in done:
-                    journal.add_repeat(
-                        repeat, [sample | {"job": job, "cpu": job} for job in range(case.jobs)]
-                    )
+                    taken[repeat] = [sample | {"job": job, "cpu": job} for job in range(case.jobs)]
+        for repeat in sorted(taken, key=lambda repeat: repeat.number):  # As a sweep runs them.
+            journal.add_repeat(repeat, taken[repeat])
     if modelled:
         cases = [case for case in manifest.cases() if case.workload in modelled]
         rows = [row for case in cases for row in _modelled(case, columns[case.workload])]

@@ -50,7 +50,8 @@ def test_nothing_is_said_of_what_was_not_counted_or_compared(tmp_path):
 
 def test_unstable_cells_are_counted_and_named(tmp_path):
     def extra(key):
-        return {"seconds": 1.0 + key.repeat} if (key.algorithm, key.k, key.jobs) == ("tie", 32, 2) else {}
+        is_wild = (key.algorithm, key.k, key.jobs) == ("tie", 32, 2)
+        return {"seconds": (0.8, 1.1, 2.0)[key.repeat] if is_wild else 1.0}
 
     unstable = found(tmp_path, extra=extra)["Unstable cells"]
     assert unstable.headline == "1 of 8" and "tie at k = 32 with 2 jobs" in unstable.text
@@ -67,6 +68,13 @@ def test_a_case_is_named_by_whatever_parameters_it_has(tmp_path):
 
 def test_the_card_counts_an_unstable_slowdown_as_the_notes_do(tmp_path):
     def extra(key):
-        return {"seconds": 1 + 0.08 * (key.repeat - 1) * (-1) ** key.jobs}
+        return {"seconds": (0.8, 1.1, 2.0)[key.repeat] if key.jobs == 2 else 1.0}
 
     assert found(tmp_path, extra=extra)["Unstable cells"].headline == "4 of 8"
+
+
+def test_the_fastest_is_set_apart_by_its_pairs_though_the_times_drift(tmp_path):
+    def extra(key):
+        return {"seconds": (1 + key.repeat) * (1.0 if key.algorithm == "tie" else 1.2 + key.repeat / 100)}
+
+    assert "do not set" not in found(tmp_path, extra=extra)["Fastest"].text

@@ -3,9 +3,12 @@ import sys
 
 from perfkit.api.console import print_table
 from perfkit.metrics import HEADLINE_METRICS
+from perfkit.report.heatmaps import parts_of
 from perfkit.report.notes import full_notes, source_notes
+from perfkit.report.page import render_page
 from perfkit.report.results import read_results
 from perfkit.report.terminal import closing_notes, derived_tables, measured_tables
+from perfkit.report.writing import heatmap_sections
 from perfkit.results import Case, Note, Repeat, SummaryRow, notes, open_journal
 from tests.report.folders import MODEL_NOTE, NO_PMU, TOO_FEW_CORES, make_commands, make_folder, make_manifest
 
@@ -14,13 +17,12 @@ MODELLED = {"jobs": range(1, 11), "timed": 2, "counted": False, "modelled": ("st
 
 def test_counted_ratios_have_misses_per_1000_instructions_beside_them_within_80_columns(tmp_path, capsys):
     results = read_results(make_folder(tmp_path, noise=0, extra=lambda key: {"migrations": key.jobs - 1}))
-    (table,) = measured_tables(results)
-    print_table(table.headers, table.rows, table.title)
-    assert (
-        " ".join(table.rows[0])
-        == "standard 32 1 32.0 ms 1.00\N{MULTIPLICATION SIGN} 2.00 4.00 4.00 0.08 2.50 "
-    )
-    assert table.rows[1][-1] == "d" and derived_tables(results) == []
+    times, rates = measured_tables(results)
+    for table in (times, rates):
+        print_table(table.headers, table.rows, table.title)
+    assert " ".join(times.rows[0]) == "standard 32 1 32.0 ms 32.0 ms 1.00\N{MULTIPLICATION SIGN} "
+    assert " ".join(rates.rows[0]) == "standard 32 1 2.00 4.00 4.00 0.08 2.50 "
+    assert times.rows[1][-1] == "d" and derived_tables(results) == []
     assert closing_notes(results, HEADLINE_METRICS) == ["4 cells disturbed (d): see `perfkit doctor`"]
     assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
 
@@ -28,7 +30,8 @@ def test_counted_ratios_have_misses_per_1000_instructions_beside_them_within_80_
 def test_measured_and_modelled_values_have_tables_of_their_own(tmp_path):
     results = read_results(make_folder(tmp_path, **MODELLED))
     (measured,), (derived,) = measured_tables(results), derived_tables(results)
-    assert measured.headers == ["workload", "k", "jobs", "time", "slow-\ndown"] and len(measured.rows) == 8
+    assert measured.headers == ["workload", "k", "jobs", "time", "median", "slow-\ndown"]
+    assert len(measured.rows) == 8
     assert "corners" not in measured.title and "the corners of 40 cells" in derived.title
     assert derived.headers[3:] == ["L1\nmiss %\nmodelled", "LLC\nmiss %\nmodelled"]
     assert derived.rows[1] == ["", "32", "10", "~2.00", "~60.0"]
@@ -105,4 +108,18 @@ print(*sys.modules)
 
 def test_the_slowdown_has_no_column_unless_several_jobs_were_timed(tmp_path):
     (table,) = measured_tables(read_results(make_commands(tmp_path, timed=1, counted=False, noise=0)))
-    assert table.headers == ["workload", "jobs", "time"]
+    assert table.headers == ["workload", "jobs", "time", "median"]
+
+
+def test_the_median_and_the_peak_memory_are_in_the_table_and_on_the_page(tmp_path):
+    def extra(key):
+        memory = {"peak_memory_bytes": 3 << 19} if key.algorithm == "prog" else {}
+        return {"seconds": (1, 2, 6)[key.repeat]} | memory
+
+    results = read_results(make_commands(tmp_path, ("prog", "f"), counted=False, jobs=(1,), extra=extra))
+    (table,) = measured_tables(results)
+    assert table.headers[2:] == ["time", "median", "peak\nmemory"]
+    assert [row[2:] for row in table.rows] == [["3.00 s", "2.00 s", "1.50 MiB"], ["3.00 s", "2.00 s", "-"]]
+    (section,) = heatmap_sections(parts_of(results))
+    page = render_page(results, "", [section], HEADLINE_METRICS)
+    assert "Median time (s)" in page and "Peak memory (MiB)" in page

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,12 +138,14 @@ def test_what_else_differs_is_warned_of(tmp_path, planned, by, warning):
     assert warning in only
 
 
-def test_modelled_values_are_never_tested_or_set_against_measured_ones(tmp_path):
+def test_modelled_values_are_exact_but_never_set_against_measured_ones(tmp_path):
     for name, value in ("a", 10.0), ("b", 20.0):
         row = SummaryRow(key().case, "l1_miss_pct", value, source="modelled")
         write_derived(fill(tmp_path / name), "model", Derived({}, (row,)))
     (both,) = compare(tmp_path / "a", tmp_path / "b").table.query("metric == 'l1_miss_pct'").itertuples()
-    assert (both.change_pct, both.significant, np.isnan(both.ci_low)) == (100, False, True)
+    assert both.significant and (both.ci_low, both.change_pct, both.ci_high) == pytest.approx(
+        [100] * 3, abs=0.2
+    )
 
     fill(tmp_path / "c", manifest(counters=COUNTERS), lambda one: samples(one, l1_loads=5000, l1_misses=50))
     mixed = compare(tmp_path / "a", tmp_path / "c")
@@ -212,3 +216,41 @@ def test_a_parameter_on_one_side_is_set_against_the_other_side_aloud(tmp_path, s
     several = against_plain(["fast", "safe"])
     assert len(times(several)) == (8 if side == "A" else 4)
     assert several.warnings[0].endswith("against B" if side == "A" else "against mode=fast")
+
+
+@pytest.mark.parametrize(
+    ("values", "source", "seed"),
+    [((0.01, 0.02), "modelled", 0), ((10.0, 20.0), "modelled", 1), ((10.0, 20.0), "estimated", 0)],
+    ids=["rounded", "another seed", "estimated"],
+)
+def test_a_derived_change_that_may_be_none_is_not_significant(tmp_path, values, source, seed):
+    for name, value, planned in zip("ab", values, (manifest(), manifest(seed=seed)), strict=True):
+        row = SummaryRow(key().case, "l1_miss_pct", value, source=source)
+        write_derived(fill(tmp_path / name, planned), "model", Derived({}, (row,)))
+    assert not compare(tmp_path / "a", tmp_path / "b").table.significant.any()
+
+
+@pytest.mark.parametrize("column", ["instructions", "distances", "peak_memory_bytes"])
+def test_an_exact_count_gets_no_drift_however_it_varies_with_the_seed(tmp_path, column):
+    planned = manifest(workloads=[replace(kernel(), counts={"distances": "Distances"})], jobs=[1], repeats=8)
+
+    def counted(name, factor):
+        def taken(one):
+            return samples(one, **dict.fromkeys([column, "cycles"], factor * (1 + one.repeat)))
+
+        return fill(tmp_path / name, planned, taken)
+
+    table = compare(counted("a", 1000), counted("b", 1070)).table.set_index("metric")
+    assert table.loc[column, ["ci_low", "ci_high"]].tolist() == pytest.approx([7, 7])
+    assert table.significant[column] and not table.significant["cycles"]
+
+
+def test_the_change_that_could_have_been_seen_is_found_four_times_in_five():
+    generator = np.random.default_rng(0)
+    for among in (1, 20):
+        size = np.log1p(LogRatio(0, 0.05, 18).detectable_pct(5, among) / 100)
+        others = [LogRatio(0, 0.05, 18)] * (among - 1)
+        seen = zip(
+            generator.normal(size, 0.05, 400), 0.05 * np.sqrt(generator.chisquare(18, 400) / 18), strict=True
+        )
+        assert 0.74 < np.mean([significant([LogRatio(*one, 18), *others], 5)[0] for one in seen]) < 0.86

@@ -43,6 +43,8 @@ def test_its_summary_has_the_same_values_intervals_sources_and_notes(folder):
     index = list(written.loc[:, :"metric"])
     written = written.set_index(index)
     read = load_summary(folder).set_index(index).loc[written.index, written.columns]
+    for table in (written, read):  # That flag is judged afresh, by today's rule.
+        table["flags"] = table["flags"].str.replace("unstable", "").str.strip()
     pd.testing.assert_frame_equal(read, written, check_dtype=False, check_index_type=False, rtol=1e-7)
 
 

@@ -143,14 +143,14 @@ def test_a_command_that_sleeps_is_told_from_one_that_is_preempted(tmp_path, swit
     assert row(tmp_path, "seconds")["flags"] == flags
 
 
-def test_scattered_unfinished_and_mixed_cases_are_flagged(tmp_path):
+def test_unfinished_and_mixed_cases_are_flagged_and_scatter_alone_is_not(tmp_path):
     def uneven(one):
         if one.jobs == 1:
             return samples(one, seconds=1.0 + one.repeat)
         return one.repeat < 2 and samples(one, cpu_model=f"core type {one.repeat}")
 
     fill(tmp_path, samples_of=uneven)
-    assert row(tmp_path, "seconds")["flags"] == "unstable"
+    assert row(tmp_path, "seconds")["flags"] == ""
     assert row(tmp_path, "seconds", jobs=2)["flags"] == "mixed-cpus incomplete"
 
 
@@ -161,7 +161,7 @@ def test_every_planned_case_has_its_rows_and_each_gap_its_reason(tmp_path):
         journal.add_failure(key(jobs=2), "exit 3\nboom")
         journal.add_skipped(key(jobs=3).case, "two cores; add --oversubscribe")
     rows = summarise(tmp_path)
-    assert len(rows) == 4 * 5
+    assert len(rows) == 4 * 5 + 1  # The median of the one that was timed.
     assert all((one.value is None) == (one.source == "unavailable") == bool(one.note) for one in rows)
     assert row(tmp_path, "seconds", jobs=2)["note"] == "failed: exit 3"
     assert row(tmp_path, "slowdown", jobs=3)["note"] == "two cores; add --oversubscribe"
@@ -246,3 +246,39 @@ def test_a_rare_events_mean_takes_in_the_samples_that_counted_none(tmp_path, cov
     fill(tmp_path, manifest(counters=counters), samples_of=rare)
     assert row(tmp_path, "r01")["value"] == mean
     assert "r02" not in {one.metric for one in summarise(tmp_path)}
+
+
+def test_the_median_stands_beside_the_mean_with_the_sign_tests_interval(tmp_path):
+    times = [5, 1, 4, 2, 3, 7, 6, 9, 8, 100]
+    rebuild(fill(tmp_path, manifest(repeats=10), lambda one: samples(one, times[one.repeat])))
+    mean, median = (row(tmp_path, metric) for metric in ("seconds", "median_seconds"))
+    assert (mean["value"], median["value"], median["source"]) == (14.5, 5.5, "measured")
+    assert (median["ci_low"], median["ci_high"]) == stats.quantile_test(times).confidence_interval() == (2, 9)
+    assert [one["value"] for one in read_csv(tmp_path / "summary.csv") if "median" in one["metric"]] == [
+        "5.5"
+    ] * 2
+
+
+def test_five_repeats_are_too_few_for_an_interval_of_the_median(tmp_path):
+    median = row(
+        fill(tmp_path, manifest(repeats=5), lambda one: samples(one, 1.0 + one.repeat)), "median_seconds"
+    )
+    assert (median["value"], median["ci_low"]) == (3.0, None)
+
+
+@pytest.mark.parametrize(
+    ("factors", "is_unstable"),
+    [((0.8, 1.1, 2.0), True), ((3.0, 4.0, 5.0), False), ((0.6, 1.0, 1.5), False)],
+    ids=["looks slower and may not be", "scattered but surely slower", "scattered and looks the same"],
+)
+def test_unstable_marks_a_visible_difference_that_the_repeats_leave_open(tmp_path, factors, is_unstable):
+    def taken(one):
+        differs = (one.case.workload, one.jobs) == ("new", 1) or (one.case.workload, one.jobs) == ("old", 2)
+        factor = factors[one.repeat] if differs else 1.0
+        return samples(one, factor, llc_loads=10_000, llc_misses=1000 * factor)
+
+    fill(tmp_path, manifest(workloads=["old", "new"]), taken)
+    flagged = {(one.case.workload, one.case.jobs, one.metric) for one in summarise(tmp_path) if one.flags}
+    expected = {("new", 1, "seconds"), ("old", 2, "slowdown"), ("old", 2, "llc_miss_pct")}
+    assert flagged >= expected if is_unstable else not flagged
+    assert not any(found[:2] == ("old", 1) for found in flagged)

@@ -222,3 +222,22 @@ def test_a_task_asks_for_every_cpu_of_its_jobs(submit):
     scripts = submit(*flags)[1]
     assert "#SBATCH --mincpus=12\n" in scripts and "--cpus-per-job 4" in scripts
     assert "#SBATCH --mincpus=4\n" in submit(*flags, "--oversubscribe")[1]
+
+
+def test_by_default_the_columns_that_are_compared_share_a_task(submit):
+    assert "--array=0-0\n" in submit("--dry-run", "--k", "32")[1]
+    assert "--array=0-2\n" in submit("--dry-run", "--k", "32", "--tasks", "3")[1]
+
+
+@pytest.mark.slow
+def test_a_finished_shard_is_queued_again_until_it_has_seen_a_precision_through(submit):
+    def queued(*flags):
+        scripts = submit("--dry-run", "--algorithms", "tie", "--k", "4", *flags)[1]
+        if "--array" in scripts:
+            task = os.environ | {"SLURM_ARRAY_TASK_ID": "0"}
+            subprocess.run(["/bin/bash", "-c", scripts], env=task, check=True, cwd="/")
+        return "--array" in scripts
+
+    precise = ["--precision", "100", "--max-time", "60"]
+    assert [queued(), queued(), queued(*precise), queued(*precise)] == [True, False, True, False]
+    assert len(read_run("out").repeats) >= 30

@@ -1,3 +1,7 @@
+from collections import Counter
+from dataclasses import replace
+from itertools import groupby
+
 import pytest
 
 from perfkit import PerfkitError
@@ -58,10 +62,31 @@ def test_shards_share_out_each_repeat_once_and_keep_a_series_together(total):
 
 
 @pytest.mark.parametrize("total", [2, 3, 5])
-def test_no_series_could_move_from_the_dearest_shard_to_the_cheapest_with_gain(total):
+def test_no_set_of_columns_could_move_from_the_dearest_shard_to_the_cheapest_with_gain(total):
     costs = costs_of(manifest())
-    groups = sorted(([costs[series] for series in group] for group in shards(costs, total)), key=sum)
+
+    def by_values(group):
+        return [
+            sum(costs[one] for one in group if one.params == own) for own in {one.params for one in group}
+        ]
+
+    groups = sorted(map(by_values, shards(costs, total)), key=sum)
     assert sum(groups[-1]) - sum(groups[0]) <= min(groups[-1])
+
+
+@pytest.mark.parametrize(("total", "split"), [(2, 0), (8, 0), (9, 1), (11, 2), (24, 8)])
+def test_columns_are_parted_only_to_give_every_shard_some_work(total, split):
+    groups = shards(costs_of(manifest()), total)
+    homes = Counter(params for group in groups for params in {one.params for one in group})
+    assert (len(groups), sum(count > 1 for count in homes.values())) == (total, split)
+
+
+def test_the_cases_that_are_compared_run_together_each_as_often_first_as_last():
+    repeats = planned_repeats(replace(manifest(), repeats=40))
+    blocks = [list(block) for _, block in groupby(repeats, key=lambda one: (one.case.params, one.number))]
+    assert [len(block) for block in blocks] == [30] * 8 * 40
+    orders = [[one.case.workload for one in block if one.case.jobs == 1] for block in blocks]
+    assert 0.42 < sum(order.index("tie") < order.index("standard") for order in orders) / len(orders) < 0.58
 
 
 @pytest.mark.parametrize("text", ["4/4", "1", "-1/4", "0/0", "a/b", "1/2/3", ""])

@@ -1,0 +1,159 @@
+"""The repeats that --precision and --max-time add after the planned ones."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from perfkit.results import Case, InputRecord, Repeat, Run
+from perfkit.results.case import Params
+from perfkit.results.precision import Target, Width, targets_of, width_of
+from perfkit.results.reading import Sample
+from perfkit.results.statistics import as_percent
+from perfkit.sweep.schedule import in_blocks
+from perfkit.sweep.sweep import Sweep
+
+DEFAULT_SECONDS = 300.0
+"""What --precision may take without --max-time."""
+# Intervals are looked at again after a tenth more repeats, or quick workloads would wait for statistics.
+_GROWTH = 0.1
+
+
+@dataclass(frozen=True)
+class Narrowing:
+    """Where the intervals stand."""
+
+    kinds: tuple[str, ...]
+    """What they are intervals of, as results/precision.py names it."""
+    total: int
+    unmet: int
+    """Those that are not yet surely within the precision. Without one, all."""
+    abandoned: int
+    """Those of cases that failed."""
+    widest_pct: float
+    seconds: float
+    """The time allowed."""
+
+
+@dataclass
+class _Group:
+    """The cases with the same parameter values."""
+
+    number: int = 0
+    """The next repeat that none of them has had."""
+    widths: dict[Target, Width] = field(default_factory=dict)
+    needy: list[Case] = field(default_factory=list)
+    blocks_to_next_look: int = 0
+
+
+class Refinement:
+    """Chooses block after block of further repeats, from the times that it is told of."""
+
+    def __init__(
+        self, sweep: Sweep, run: Run, *, of_means: bool, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._manifest, self._clock = sweep.manifest, clock
+        self._allowed = self._manifest.settings.max_time or DEFAULT_SECONDS
+        self._seconds: defaultdict[Case, dict[int, float]] = defaultdict(dict)
+        self._blocks = dict(run.blocks)
+        self._state: Narrowing | None = None
+        self._groups: defaultdict[Params, _Group] = defaultdict(lambda: _Group(self._manifest.repeats))
+        for repeat, samples in run.repeats.items():
+            self._keep(repeat, samples)
+            group = self._groups[repeat.case.params]
+            group.number = max(group.number, repeat.number + 1)
+
+        cases = [case for case in sweep.cases if sweep.placement.fits(case.jobs)]
+        self._targets = targets_of(cases, [one.name for one in run.manifest.workloads], of_means=of_means)
+        failed = {repeat.case for repeat in sweep.repeats if repeat not in run.repeats}
+        for target in self._targets:
+            if failed.isdisjoint(target.cases):
+                self._groups[target.cases[0].params].widths[target] = Width(0, 0)
+        for group in self._groups.values():
+            self._look(group)
+        self.found = sum(len(self._seconds[case]) for case in cases)
+        """The repeats of the sweep's cases that were on disk, planned or not."""
+        self._deadline = clock() + self._allowed
+
+    def add(self, repeat: Repeat, samples: Sequence[Sample]) -> None:
+        """Take in a repeat of the latest block."""
+        self._keep(repeat, samples)
+        self._blocks[repeat] = -1 - repeat.number  # Unlike any of the journals'.
+
+    def abandon(self, case: Case) -> None:
+        """Give up the intervals that need a case which keeps failing."""
+        group = self._groups[case.params]
+        group.widths = {target: width for target, width in group.widths.items() if case not in target.cases}
+        self._look(group)
+
+    def turns(self) -> Iterator[tuple[InputRecord | None, list[Repeat], Iterator[list[Repeat]]]]:
+        """For each input that needs more, its next repeats, and its blocks for an equal share of the time."""
+        while inputs := self._needy_by_input():
+            for place, groups in enumerate(inputs):
+                if not (left := self.seconds_left()):
+                    return
+                upcoming = [Repeat(case, group.number) for group in groups for case in group.needy]
+                until = self._clock() + left / (len(inputs) - place)
+                yield (
+                    self._manifest.input_of(upcoming[0].case.params),
+                    upcoming,
+                    self._blocks_of(groups, until),
+                )
+
+    def seconds_left(self) -> float:
+        return max(0.0, self._deadline - self._clock())
+
+    def state(self) -> Narrowing:
+        """As of the latest look, which is up to date whenever a turn has ended."""
+        self._state = self._state or self._survey()
+        return self._state
+
+    def _survey(self) -> Narrowing:
+        widths = [width for group in self._groups.values() for width in group.widths.values()]
+        return Narrowing(
+            tuple(dict.fromkeys(target.kind for target in self._targets)),
+            len(self._targets),
+            sum(not self._is_met(width) for width in widths),
+            len(self._targets) - len(widths),
+            as_percent(max((width.reach for width in widths), default=0.0)),
+            self._allowed,
+        )
+
+    def _keep(self, repeat: Repeat, samples: Sequence[Sample]) -> None:
+        self._seconds[repeat.case][repeat.number] = fmean(sample["seconds"] for sample in samples)
+
+    def _is_met(self, width: Width) -> bool:
+        precision = self._manifest.settings.precision
+        return precision is not None and width.is_within(precision)
+
+    def _look(self, group: _Group) -> None:
+        self._state = None
+        group.widths = {target: width_of(target, self._seconds, self._blocks) for target in group.widths}
+        unmet = (target for target, width in group.widths.items() if not self._is_met(width))
+        group.needy = list(dict.fromkeys(case for target in unmet for case in target.cases))
+        fewest = min((len(self._seconds[case]) for case in group.needy), default=0)
+        group.blocks_to_next_look = max(1, int(_GROWTH * fewest))
+
+    def _needy_by_input(self) -> list[list[_Group]]:
+        inputs: dict[str | None, list[_Group]] = {}
+        for params, group in self._groups.items():
+            if group.needy:
+                own = self._manifest.input_of(params)
+                inputs.setdefault(own.name if own else None, []).append(group)
+        return list(inputs.values())
+
+    def _blocks_of(self, groups: Sequence[_Group], until: float) -> Iterator[list[Repeat]]:
+        """The clock is read between blocks only, so that no pair is cut."""
+        waiting = list(groups)
+        while waiting and self._clock() < until:
+            group = waiting.pop(0)
+            yield in_blocks(self._manifest, (Repeat(case, group.number) for case in group.needy))
+            group.number += 1
+            group.blocks_to_next_look -= 1
+            if not group.blocks_to_next_look:
+                self._look(group)
+            if group.needy:
+                waiting.append(group)
+        for group in waiting:
+            self._look(group)
