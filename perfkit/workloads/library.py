@@ -70,9 +70,8 @@ def _needed_libraries(path: Path, name: str) -> dict[str, str]:
     """Without an ldd that can tell, what is wrong shows when a worker loads the library."""
     if not shutil.which("ldd"):
         return {}
-    done = subprocess.run(
-        ["ldd", "-r", path], capture_output=True, env=os.environ | {"LC_ALL": "C"}, check=False
-    )
+    environment = os.environ | {"LC_ALL": "C", "LD_PRELOAD": ""}  # What a site preloads is not the kernel's.
+    done = subprocess.run(["ldd", "-r", path], capture_output=True, env=environment, check=False)
     listing = os.fsdecode(done.stdout + done.stderr)
     if lacking := re.search(r"^\t(.+) => not found$", listing, re.MULTILINE):
         raise PerfkitError(
