@@ -178,6 +178,9 @@ def main() -> int:
     trials: dict[tuple[str, float], list[Trial]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
+        # Where no bytecode is kept, compiling the libraries for every command would take most of the time.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(scratch / "bytecode")
         steps, work_share = calibrate(scratch, args.milliseconds / 1000)
         old, truth = build(scratch / "old", steps), args.more_work * work_share
         print(f"{steps:,} steps are {work_share:.1%} of the time, so the further work adds {truth:.1f} %")

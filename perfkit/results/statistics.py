@@ -177,13 +177,14 @@ def change_between(a: Estimate, b: Estimate, drifts: Iterable[float]) -> LogRati
 
 
 def significant(changes: Sequence[LogRatio], min_effect_pct: float) -> list[bool]:
-    """Which changes are surely larger than the smallest that matters, by Benjamini and Hochberg's rule."""
-    from scipy.stats import false_discovery_control
+    """Which changes are surely larger than the smallest that matters, by Benjamini and Hochberg's rule.
 
-    if not changes:
-        return []
+    scipy.stats has the rule, but takes longer to import than all the rest of a comparison.
+    """
     p_values = [_p_value(change, math.log1p(min_effect_pct / 100)) for change in changes]
-    return [bool(p <= FALSE_DISCOVERY_RATE) for p in np.atleast_1d(false_discovery_control(p_values))]
+    ranked = enumerate(sorted(p_values), 1)
+    bar = max((p for rank, p in ranked if p <= FALSE_DISCOVERY_RATE * rank / len(p_values)), default=-1)
+    return [p <= bar for p in p_values]
 
 
 def _p_value(change: LogRatio, smallest: float) -> float:

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import chain, groupby
 from pathlib import Path
@@ -59,10 +60,12 @@ def measure_sweep(
             if sweep.placement.shortage and not sweep.placement.fits(case.jobs):
                 journal.add_skipped(case, sweep.placement.shortage)
         runner = _Runner(sweep, journal, pending, progress, on_failure)
-        for own, repeats in groupby(pending, key=lambda repeat: sweep.manifest.input_of(repeat.case.params)):
-            runner.run_all(own, list(repeats))
-        if sweep.repeats and (sweep.manifest.settings.precision or sweep.manifest.settings.max_time):
-            runner.refine(Refinement(sweep, read_run(sweep.folder), of_means=compares_means))
+        manifest = sweep.manifest
+        with runner.workers:
+            for own, repeats in groupby(pending, key=lambda repeat: manifest.input_of(repeat.case.params)):
+                runner.run_all(own, list(repeats))
+            if sweep.repeats and (manifest.settings.precision or manifest.settings.max_time):
+                runner.refine(Refinement(sweep, read_run(sweep.folder), of_means=compares_means))
         outcome = runner.outcome
         outcome.wall_seconds = time.monotonic() - sweep.began
         journal.add_totals(outcome.kernel_seconds, outcome.wall_seconds)
@@ -88,37 +91,46 @@ class _Runner:
         self._last_error: dict[Series, str] = {}
         self._noted: set[Note] = set()
         self._refinement: Refinement | None = None
+        self._pool: WorkerPool | None = None
+        self._pool_key: tuple[InputRecord | None, ...] = ()
+        self.workers = ExitStack()
         self._files = FileWatch(journal, sweep.experiment.workloads)
         self.outcome = Outcome[Repeat](sweep.folder, found=len(sweep.repeats) - len(pending))
 
     def run_all(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> None:
         """The planned repeats of one input."""
-        with self._pool(own, repeats) as pool:
-            self._warm_up_all(pool, repeats)
-            self._measure_all(pool, repeats)
+        pool = self._pool_for(own, repeats)
+        self._warm_up_all(pool, repeats)
+        self._measure_all(pool, repeats)
 
     def refine(self, refinement: Refinement) -> None:
         """The repeats beyond the planned ones. One that fails is not tried again, as its block is over."""
         self._refinement = refinement
         self.outcome.found = refinement.found - self.outcome.measured
         for own, upcoming, blocks in refinement.turns():
-            with self._pool(own, upcoming) as pool:
-                self._warm_up_all(pool, upcoming)
-                for repeat in chain.from_iterable(blocks):
-                    try:
-                        self._measure(pool, repeat)
-                    except RoundFailed as failure:
-                        self._fail(repeat, str(failure))
-                        if self._failed.is_hopeless(repeat.case):
-                            refinement.abandon(repeat.case)
+            pool = self._pool_for(own, upcoming)
+            self._warm_up_all(pool, upcoming)
+            for repeat in chain.from_iterable(blocks):
+                try:
+                    self._measure(pool, repeat)
+                except RoundFailed as failure:
+                    self._fail(repeat, str(failure))
+                    if self._failed.is_hopeless(repeat.case):
+                        refinement.abandon(repeat.case)
         self.outcome.narrowing = refinement.state()
 
-    def _pool(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> WorkerPool:
-        """Workers that each hold a copy of the input, if those repeats need it."""
+    def _pool_for(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> WorkerPool:
+        """Workers that each hold a copy of the input, if those repeats need it. The last ones may do."""
         experiment = self._sweep.experiment
         is_needed = any(map(experiment.takes_input, {repeat.case.series for repeat in repeats}))
-        array = experiment.load_input(own) if own and is_needed else None
-        return WorkerPool(self._sweep.placement.cpu_sets, experiment.workloads, array)
+        held = own if is_needed else None
+        if self._pool is None or self._pool_key != (own, held):
+            self.workers.close()
+            self._pool = None  # Its array goes before the next is loaded.
+            array = experiment.load_input(held) if held else None
+            pool = WorkerPool(self._sweep.placement.cpu_sets, experiment.workloads, array)
+            self._pool, self._pool_key = self.workers.enter_context(pool), (own, held)
+        return self._pool
 
     def _warm_up_all(self, pool: WorkerPool, repeats: Sequence[Repeat]) -> None:
         """Once per series, with its most jobs, which warms every worker that it will use."""
