@@ -57,13 +57,12 @@ def discard_output(stream: TextIO) -> None:
 
 def say(text: str) -> None:
     """Tell the user something, on stderr."""
-    lines = _lines(text, sys.stderr)
-    if sys.stderr.isatty() and text.startswith(
-        "note: "
-    ):  # A terminal would break it in the middle of a word.
+    is_note = text.startswith("note: ")
+    lines = _lines(printable(text) if is_note else text, sys.stderr)
+    if is_note and sys.stderr.isatty():  # A terminal would break it in the middle of a word.
         width = shutil.get_terminal_size().columns
         lines = textwrap.wrap(
-            " ".join(lines), width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+            lines[0], width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
         )
     _write("\n".join(lines), sys.stderr)
 

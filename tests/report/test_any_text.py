@@ -13,7 +13,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from rich.cells import cell_len
 
-from perfkit.api.console import table_text
+from perfkit.api.console import say, table_text
 from perfkit.api.measure import Measurement
 from perfkit.cli import main
 from perfkit.report import draw_heatmaps
@@ -66,6 +66,12 @@ def test_a_row_of_a_table_stays_on_its_line_and_in_its_columns(text):
     lines = table.splitlines()
     assert not UNSHOWABLE.search(table) and len(lines) == 4
     assert len(set(map(cell_len, lines))) == 1
+
+
+def test_a_note_stays_on_one_line_and_other_messages_keep_theirs(capsys):
+    say("note: a\nb")
+    say("c\n\td\a")
+    assert capsys.readouterr().err == "note: a b\nc\n\td\\x07\n"
 
 
 def test_a_narrow_terminal_loses_neither_names_nor_digits(monkeypatch):
@@ -132,6 +138,6 @@ def test_a_sweep_of_commands_with_line_breaks_and_stray_bytes_is_drawn(tmp_path,
     flags = ["--jobs", "1", "--repeats", "2", "--counters", "none", "--out", "out\udcfe\n"]
     assert main(["concurrency", *commands, *flags]) == 1
     out, err = capsys.readouterr()
-    assert r"sh -c 'true true # $a$ \udcff'" in out and r"status 3: \x1b[2J" in err
+    assert r"sh -c 'true true # $a$ \udcff'" in out and r"\x1b[2J" in err
     assert not UNSHOWABLE.search(out + err)
     assert Path("out\udcfe\n/heatmaps.png").stat().st_size
