@@ -31,7 +31,9 @@ class Mark:
 _MARKS = {
     HATCHED: Mark("o", "jobs shared CPUs", "use a machine with a core for each job", (0, 0)),
     "unstable": Mark("u", "a difference that may be noise", "add --precision 5", (1, 0)),
-    "unpaired": Mark("p", "compared runs were taken apart", "measure all into a new --out", (0, 0.5)),
+    "unpaired": Mark(
+        "p", "its two sides were not measured together", "measure all into a new --out", (0, 0.5)
+    ),
     "disturbed": Mark("d", "jobs were interrupted", "see `perfkit doctor`", (0, 0)),
     "multiplexed": Mark("m", "counts scaled from part of the run", "stop other users of the PMU", (0, 1)),
     "few-counts": Mark("f", "too few events to trust", "give each run more work", (1, 1)),

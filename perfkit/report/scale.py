@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import seaborn as sns
@@ -37,6 +37,8 @@ class Scale:
     high: float
     logarithmic: bool
     colours: Colormap
+    unit: float = 1.0
+    """Ticks are round in this unit."""
 
     def norm(self) -> Normalize:
         """The same mapping, for matplotlib."""
@@ -61,12 +63,13 @@ class Scale:
 
     def ticks(self, most: int) -> list[float]:
         """At most that many round values, far enough apart to be labelled."""
-        if self.logarithmic and self.high > 4 * self.low:
-            steps = (1.0,) if self.high > 100 * self.low else (1.0, 2.0, 5.0)
-            found = LogLocator(subs=steps, numticks=99).tick_values(self.low, self.high)
+        low, high = self.low / self.unit, self.high / self.unit
+        if self.logarithmic and high > 4 * low:
+            steps = (1.0,) if high > 100 * low else (1.0, 2.0, 5.0)
+            found = LogLocator(subs=steps, numticks=99).tick_values(low, high)
         else:
-            found = MaxNLocator(most + 1, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
-        inside = [float(f"{one:.6g}") for one in found if self.low * 0.9999 <= one <= self.high * 1.0001]
+            found = MaxNLocator(most + 1, steps=[1, 2, 5, 10]).tick_values(low, high)
+        inside = [float(f"{one:.6g}") * self.unit for one in found if low * 0.9999 <= one <= high * 1.0001]
         return inside[:: math.ceil(len(inside) / most) or 1]
 
 
@@ -97,7 +100,7 @@ def style_of(metric: Metric, rows: Sequence[SummaryRow]) -> MetricStyle:
                 metric.name,
                 metric.label,
                 f"{metric.label} ({unit})",
-                sequential(values, metric.palette, logarithmic=True),
+                replace(sequential(values, metric.palette, logarithmic=True), unit=units[unit]),
                 lambda value: short(value / units[unit]),
                 lambda value: tick(value / units[unit]),
             )

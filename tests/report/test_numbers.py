@@ -2,9 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from perfkit.metrics import METRICS
 from perfkit.report import numbers
-from perfkit.report.scale import diverging, sequential
+from perfkit.report.scale import diverging, sequential, style_of
 from perfkit.report.text import plain, width_of, wrap
+from perfkit.results import Case, SummaryRow
 
 
 @given(st.floats(1e-9, 1e12))
@@ -74,3 +76,9 @@ def test_a_tick_far_from_one_is_a_power_of_ten():
         "10⁶",
         "2·10⁻⁵",
     ]
+
+
+def test_the_ticks_of_a_scale_of_bytes_are_round_in_its_unit():
+    (metric,) = (one for one in METRICS if one.name == "peak_memory_bytes")
+    style = style_of(metric, [SummaryRow(Case("a", (), 1), metric.name, size << 20) for size in (9, 60)])
+    assert [style.tick(one) for one in style.scale.ticks(5)] == ["10", "20", "50"]

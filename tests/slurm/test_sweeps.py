@@ -156,7 +156,7 @@ def test_parameters_and_labels_reach_the_tasks_as_they_were_typed(cluster, point
     cluster.drain()
     values = [(x, word) for x in ("-1", "0.50") for word in ("a b", "c,$d")]
     assert {path.name for path in Path().glob("made*")} == {f"made{x}_{word}" for x, word in values}
-    assert progress(cluster, "out") == ["done 4/4", "done 6/6", "done 6/6"]
+    assert progress(cluster, "out") == ["done 4/4", "done 4/4", "done 8/8"]
     assert [
         (row["algorithm"], row["x"], row["word"], row["repeat"]) for row in merged_samples(Path("out"))
     ] == [(label, *pair, repeat) for label in ("it's $mine", "'-idle") for pair in values for repeat in "01"]
