@@ -1,5 +1,7 @@
 """Loading a clean CSV: time against pandas.read_csv, and peak memory against the array's size.
 
+A very wide one is timed against numpy.loadtxt, since pandas is slow at it.
+
 python -m experiments.benchmarks.csv_loading [--scale 0.02]
 """
 
@@ -42,10 +44,10 @@ def seconds(load: Callable[[Path], object], path: Path) -> float:
     return time.perf_counter() - start
 
 
-def time_ratio(path: Path) -> float:
+def time_ratio(path: Path, peer: Callable[[Path], object] = pd.read_csv) -> float:
     """Best against best, taken in turns."""
     ours, theirs = zip(
-        *((seconds(load_dataset, path), seconds(pd.read_csv, path)) for _ in range(ROUNDS)), strict=True
+        *((seconds(load_dataset, path), seconds(peer, path)) for _ in range(ROUNDS)), strict=True
     )
     return float(min(ours) / min(theirs))
 
@@ -76,6 +78,10 @@ def main() -> None:
             peak = float(subprocess.check_output(command))
             rows, columns = load_dataset(path).points.shape
             print(f"{path.stem:<16}{f'{rows:,} x {columns}':>14}{time_ratio(path):>21.2f}x{peak:>19.2f}x")
+        wide, columns = Path(folder, "wide.csv"), round(args.scale * 100_000)
+        np.savetxt(wide, np.random.default_rng(0).normal(size=(20, columns)), "%.6f", ",")
+        ratio = time_ratio(wide, lambda path: np.loadtxt(path, delimiter=","))
+        print(f"{wide.stem:<16}{f'20 x {columns:,}':>14}{ratio:>21.2f}x the time of numpy.loadtxt")
 
 
 if __name__ == "__main__":

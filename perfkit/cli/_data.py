@@ -20,7 +20,7 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--skip-lines", metavar="LIST", help="lines to leave out: 1..3,250")
     group.add_argument("--encoding", metavar="NAME", help="for column names in a code page such as cp1251")
-    group.add_argument("--array", metavar="NAME", help="which array of an .npz, or file of an archive")
+    group.add_argument("--array", metavar="NAME", help="which array of .npz or JSON, or file of an archive")
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:

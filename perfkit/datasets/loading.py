@@ -112,7 +112,7 @@ def _load_file(path: Path, options: ReadOptions) -> Dataset:
             shutil.copyfileobj(pipe, copy)
             copy.flush()
             stored = InputFile.of_file(Path(copy.name))
-            loaded = read_points(InputFile(str(path), stored.stored_bytes, stored.open_stored), options)
+            loaded = read_points(replace(stored, name=str(path)), options)
     else:
         raise PerfkitError(f"{path} is a device; give a file of points")
     name = Path(without_compression_suffix(path.name)).stem or path.name

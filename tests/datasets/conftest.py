@@ -5,6 +5,7 @@ import threading
 import pytest
 
 from perfkit.datasets import ReadOptions, load_dataset
+from perfkit.datasets.readers import table
 
 
 @pytest.fixture(autouse=True)
@@ -23,6 +24,11 @@ def load(tmp_path):
         return load_dataset(tmp_path / name, options=ReadOptions(**options))
 
     return save_and_load
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(table, "_block_size", lambda *_: 4000)
 
 
 @pytest.fixture

@@ -1,23 +1,12 @@
 """Readers of files of points. A file's format is told by its content, never by its name."""
 
 from perfkit.datasets.options import ReadOptions
-from perfkit.datasets.readers import arrays, libsvm, table
+from perfkit.datasets.readers import arrays, arrow, formats, json_rows, libsvm, meshes, table
+from perfkit.datasets.readers.declared import read_declared
 from perfkit.datasets.readers.files import InputFile, archive_members, reading
 from perfkit.datasets.readers.rows import Loaded
 from perfkit.datasets.readers.text import first_lines
 from perfkit.errors import PerfkitError
-
-_SPREADSHEET = "is a spreadsheet workbook; save the sheet as CSV"
-_PICKLE = "is a pickle, which can run code and is never opened; write the points with numpy.save"
-_UNSUPPORTED_FORMATS = {
-    b"\xd0\xcf\x11\xe0": _SPREADSHEET,
-    b"PAR1\x15": "is a Parquet file; write the points as CSV or with numpy.save",
-    b"\x89HDF": "is an HDF5 file; write the points as CSV or with numpy.save",
-    b"%%Matrix": "is a Matrix Market file; write the points as CSV or with numpy.save",
-    b"MATLAB ": "is a MATLAB file; write the points as CSV",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd; unpack it with unzstd",
-    **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},
-}
 
 
 def read_points(file: InputFile, options: ReadOptions) -> Loaded:
@@ -31,15 +20,22 @@ def read_points(file: InputFile, options: ReadOptions) -> Loaded:
 
 def _read_by_content(file: InputFile, options: ReadOptions) -> Loaded:
     with file.open() as stream:
-        start = stream.read(8)
+        start = stream.read(4096)
     if start.startswith(arrays.NPY_MAGIC):
         return arrays.read_npy(file, options)
     if arrays.is_idx(start):
         return arrays.read_idx(file, options)
-    for magic, refusal in _UNSUPPORTED_FORMATS.items():
+    for magic, name in arrow.ARROW_FORMATS.items():
         if start.startswith(magic):
-            raise PerfkitError(refusal)
+            return arrow.read_arrow(file, name, options)
+    if ply := meshes.BINARY_PLY.match(start):
+        return meshes.read_binary_ply(file, ply[1] == b"little", options)
+    formats.refuse_binary_format(start)
     head = first_lines(file, options)
+    if json_rows.is_json(head):
+        return json_rows.read_json(file, head, options)
+    if declared := formats.declared_format(head):
+        return read_declared(*declared, file, head, options)
     reader = libsvm.read_libsvm if libsvm.is_libsvm(head) else table.read_table
     return reader(file, head, options)
 
@@ -47,7 +43,7 @@ def _read_by_content(file: InputFile, options: ReadOptions) -> Loaded:
 def _chosen_member(members: list[InputFile], wanted: str | None) -> InputFile:
     by_name = {member.name.removesuffix(".npy"): member for member in members}
     if "[Content_Types].xml" in by_name or "mimetype" in by_name:
-        raise PerfkitError(_SPREADSHEET)
+        raise PerfkitError(formats.SPREADSHEET)
     if not members:
         raise PerfkitError("is an empty archive; give a file with points in it")
     if wanted in by_name:

@@ -6,11 +6,13 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from perfkit.datasets.dataset import Points, shape_text
 from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.columns import read_columns
 from perfkit.datasets.readers.files import InputFile
-from perfkit.datasets.readers.rows import Loaded, chosen_columns, complete_rows, listed, require_memory
+from perfkit.datasets.readers.rows import Loaded, chosen_columns, finished, require_memory
 from perfkit.errors import PerfkitError
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -31,7 +33,9 @@ def read_npy(file: InputFile, options: ReadOptions) -> Loaded:
         if dtype.hasobject:
             raise PerfkitError("holds pickled objects, which are never opened; save it with dtype=float")
         if dtype.names and len(shape) == 1:
-            return _read_fields(stream, shape[0], dtype, options)
+            records = read_fields(stream, shape[0], dtype)
+            _require_end(stream)
+            return _real_fields(records, options)
         if dtype.kind not in _REAL_KINDS:
             raise PerfkitError(f"holds {dtype} values; save real numbers")
         return _read_array(stream, shape, dtype, options, fortran_order)
@@ -82,7 +86,7 @@ def _read_array(
             part[:] = block.reshape(-1, width)[:, slice(None) if options.columns is None else columns]
     _require_end(stream)
     notes = [f"each {shape_text(shape[1:])} item is one point"] if len(shape) > 2 else []
-    return complete_rows(points, notes, options.missing)
+    return finished(points, columns, (), notes, options)
 
 
 def _fill_by_column(
@@ -95,23 +99,19 @@ def _fill_by_column(
             points[:, place[column]] = np.frombuffer(values, dtype)
 
 
-def _read_fields(stream: IO[bytes], rows: int, dtype: np.dtype[Any], options: ReadOptions) -> Loaded:
-    """A structured array: its fields are named columns."""
-    names = dtype.names or ()
-    chosen = [names[index] for index in chosen_columns(options.columns, len(names), names)]
-    real = [name for name in chosen if dtype[name].kind in _REAL_KINDS]
-    others = listed([repr(name) for name in chosen if name not in real])
-    if not real or (others and options.columns):
-        raise PerfkitError(f"its fields {others} are not single numbers; choose --columns that are")
-    require_memory(rows, len(real) + math.ceil(dtype.itemsize / 8))
-    records = np.frombuffer(_exactly(stream, rows * dtype.itemsize), dtype)
-    _require_end(stream)
-    points = np.empty((rows, len(real)))
-    for index, name in enumerate(real):
-        points[:, index] = records[name]
-    return complete_rows(
-        points, [f"dropped the fields {others}: not numbers"] if others else [], options.missing
-    )
+def read_fields(stream: IO[bytes], rows: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Read a structured array, whose fields are named columns."""
+    require_memory(rows, len(dtype.names or ()) + math.ceil(dtype.itemsize / 8))
+    return np.frombuffer(_exactly(stream, rows * dtype.itemsize), dtype)
+
+
+def _real_fields(records: NDArray[Any], options: ReadOptions) -> Loaded:
+    names = records.dtype.names or ()
+
+    def numbers(column: int) -> NDArray[Any] | None:
+        return records[names[column]] if records.dtype[column].kind in _REAL_KINDS else None
+
+    return read_columns(names, numbers, options)
 
 
 def _exactly(stream: IO[bytes], size: int) -> bytes:

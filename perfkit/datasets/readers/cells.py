@@ -6,48 +6,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from perfkit.datasets.options import DECIMALS, ReadOptions
-from perfkit.datasets.readers.text import Line
+from perfkit.datasets.readers.text import SPREADSHEET_ERRORS, Line
 from perfkit.errors import PerfkitError
 
 MISSING_WORDS = frozenset(
-    (
-        "",
-        "?",
-        "-",
-        "--",
-        ".",
-        "\N{EN DASH}",
-        "\N{EM DASH}",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "+nan",
-        "-nan",
-        "null",
-    )
-) | {
-    "none",
-    "nil",
-    "missing",
-    "<na>",
-    "\\n",
-    "#n/a",
-    "#nv",
-    "#div/0!",
-    "#value!",
-    "#num!",
-    "#ref!",
-    "#name?",
-    "#null!",
-}
+    {"", "?", "-", "--", ".", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "n.a.", "nan", "+nan", "-nan"}
+    | {"null", "none", "nil", "missing", "<na>", "\\n", *map(str.lower, SPREADSHEET_ERRORS)}
+)
 _INFINITIES = frozenset(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"}
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | {chr(code + 0xFEE0): chr(code) for code in b"0123456789+-.,"}  # Full-width forms.
-    | dict.fromkeys("\ufeff\x1a\u200b", "")
+    | {"\u200b": ""}
 )
+_PLAIN = re.compile(r"[-+.0-9eE]++(?<!-)")  # Most cells need no cleaning.
 _EXCEL_TEXT = re.compile(r"""="(.*)"|'(.*?)'?""")
 _CURRENCY = re.compile(r"(-?)[$€£¥] ?([-0-9.,' ]+)|([-0-9.,' ]+?) ?[$€£¥]")
 _OCTET = "(?:1?[0-9]{1,2}|2[0-4][0-9]|25[0-5])"
@@ -58,7 +31,7 @@ _ACCOUNTING_NEGATIVE = re.compile(r"\(([$€£¥]?[0-9]+[.,][0-9.,]+)\)|([0-9]+[
 
 def _number_pattern(decimal: str, separators: str) -> re.Pattern[str]:
     mark = re.escape(decimal)
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{separators}])(?:[0-9]{{2,3}}(?P=group))*[0-9]{{3}}"
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?P<group>[{separators}])(?:[0-9]{{2,3}}(?P=group)){{0,6}}[0-9]{{3}}"
     fraction = r"\.[0-9]*" if decimal == "." else ",[0-9]+"
     return re.compile(rf"[-+]?(?:(?:{whole})(?:{fraction})?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+|[dD][-+][0-9]+)?")
 
@@ -68,9 +41,9 @@ _NUMBERS = {".": _number_pattern(".", ", '"), ",": _number_pattern(",", ". '")}
 
 def clean_cell(cell: str) -> str:
     """Remove what typesetters and spreadsheets put around a number, such as quotes and currency signs."""
-    cell = cell.strip() if cell.isascii() and "\x1a" not in cell else cell.translate(_TYPOGRAPHY).strip()
-    if cell[:1].isdigit() and cell[-1].isdigit():
+    if _PLAIN.fullmatch(cell):
         return cell
+    cell = cell.strip() if cell.isascii() else cell.translate(_TYPOGRAPHY).strip()
     for pattern, sign in ((_EXCEL_TEXT, ""), (_ACCOUNTING_NEGATIVE, "-"), (_CURRENCY, "")):
         if match := pattern.fullmatch(cell):
             cell = "".join([sign, *filter(None, match.groups())])
@@ -79,9 +52,7 @@ def clean_cell(cell: str) -> str:
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cleaned cell is a number with either decimal mark."""
-    return (cell.isascii() and cell.isdigit()) or bool(
-        _NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell)
-    )
+    return bool(_NUMBERS["."].fullmatch(cell) or _NUMBERS[","].fullmatch(cell))
 
 
 def missing_words(options: ReadOptions) -> frozenset[str]:
@@ -118,22 +89,20 @@ class Notation:
         return float(cell.replace(",", ".").replace("d", "e").replace("D", "e"))
 
 
-def detect_notation(cells: Iterable[Line], delimiter: str, options: ReadOptions) -> Notation:
+def detect_notation(rows: Iterable[tuple[int, list[str]]], delimiter: str, options: ReadOptions) -> Notation:
     """Find the decimal mark. 1,5 and 1.25 each prove one; 1,500, 1.250 and 192.168.100.200 do not."""
     missing = missing_words(options)
     if options.decimal:
         return Notation(DECIMALS.get(options.decimal, options.decimal), True, missing)
     proof: dict[str, Line] = {}
     doubt: dict[str, Line] = {}
-    for cell in cells:
-        if "," in cell.text or ("." in cell.text and "." not in proof) or cell.text.count(".") > 1:
-            marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell.text)]
-            if _IP_ADDRESS.fullmatch(cell.text):
-                continue
+    for number, cell in ((number, cell) for number, cells in rows for cell in cells):
+        if ("," in cell or cell.count(".") > ("." in proof)) and not _IP_ADDRESS.fullmatch(cell):
+            marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
             if len(marks) == 1:
-                proof.setdefault(marks[0], cell)
+                proof.setdefault(marks[0], Line(number, cell))
             elif marks:
-                doubt.setdefault("." if "." in cell.text else ",", cell)
+                doubt.setdefault("." if "." in cell else ",", Line(number, cell))
     fix = "give --decimal point or --decimal comma"
     if len(proof) == 2:
         both = " and ".join(f"line {number} has {text!r}" for number, text in proof.values())

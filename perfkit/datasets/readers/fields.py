@@ -1,6 +1,5 @@
 """Splitting lines into cells, and finding the mark to split them at."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -14,68 +13,67 @@ from perfkit.errors import PerfkitError
 
 WHITESPACE = " "
 _TRAILING_COMMENT = re.compile(r"""(?<=[0-9])\s+#\s[^"]*$""")
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(r'"[^"]*"?')
+_BARE_NAMES = re.compile(r"[^,;|\t]*+(?:,[^\W\d][^,;|\t]*+)++")
 
 
 class TableRow(NamedTuple):
-    """The cells of one row, with the number of the line on which it starts, for messages."""
+    """The cells of one row, with the number and the text of the line on which it starts."""
 
     number: int
+    text: str
     cells: list[str]
+    more_lines: int = 0  # A quoted cell can hold line ends.
 
 
 def split_rows(lines: Iterable[Line], delimiter: str) -> Iterator[TableRow]:
-    """Split lines into rows of cleaned cells, without comments or empty rows. Quotes may span lines."""
+    """Split lines into rows of cleaned cells. Only empty rows are left out."""
     lines = iter(lines)
-    for number, text in lines:
-        if not is_comment(text):
-            cells = (
-                _split_quoted(Line(number, text), lines, delimiter) if '"' in text else split(text, delimiter)
-            )
-            if any(cells):
-                yield TableRow(number, cells)
+    for number, first in lines:
+        text, more_lines = first, 0
+        cells, in_quotes = _split(text, delimiter)
+        while in_quotes and not is_comment(first):
+            if more_lines == LONGEST_CELL_LINES or not (following := next(lines, None)):
+                raise PerfkitError(
+                    f"line {number} opens a quote that never closes; mend it or give --skip-lines {number}"
+                )
+            text, more_lines = f"{text} {following.text}", more_lines + 1
+            if '"' in following.text:
+                cells, in_quotes = _split(text, delimiter)
+        if any(cells):
+            yield TableRow(number, first, cells, more_lines)
 
 
 def split(text: str, delimiter: str) -> list[str]:
     """Split one line into cleaned cells, obeying quotes and dropping a trailing comment."""
+    return _split(text, delimiter)[0]
+
+
+def _split(text: str, delimiter: str) -> tuple[list[str], bool]:
     if "#" in text:
         text = _TRAILING_COMMENT.sub("", text)
     if delimiter == WHITESPACE:
-        text = text.replace("\t", " ").strip()
+        text = re.sub("[ \t]+", " ", text).strip(" ")
+    cells = text.split(delimiter)
     if '"' in text:
-        cells = next(csv.reader([text.replace("\0", "\ufffd")], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = (
-            text.split(delimiter) if delimiter != WHITESPACE else [cell for cell in text.split(" ") if cell]
-        )
-    return [clean_cell(cell) for cell in cells]
-
-
-def _split_quoted(first: Line, following: Iterator[Line], delimiter: str) -> list[str]:
-    text = first.text
-    try:
-        for _ in range(LONGEST_CELL_LINES):
-            if not _ending_inside_quotes(delimiter).fullmatch(text):
-                return split(text, delimiter)
-            text += " " + next(following).text
-    except (StopIteration, csv.Error):
-        pass
-    raise PerfkitError(
-        f"line {first.number} opens a quote that never closes; mend it or give --skip-lines {first.number}"
-    )
+        parts = _cell_pattern(delimiter).findall(delimiter + text)
+        in_quotes = parts[-1][0] > parts[-1][2]
+        # An open quote that only numbers follow is part of the row's label, as in word vectors.
+        if not (in_quotes and len(parts) == 1 < len(cells) and all(map(looks_numeric, cells[1:]))):
+            return [clean_cell(inside.replace('""', '"') + after) for _, inside, _, after in parts], in_quotes
+    return list(map(clean_cell, cells)), False
 
 
 @cache
-def _ending_inside_quotes(delimiter: str) -> re.Pattern[str]:
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     """A quote opens a cell only at its start: the one in 5" nail is text."""
-    marks = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
-    opened = r' *+"(?:[^"]|"")*+'
-    return re.compile(rf'(?:(?:{opened}"|(?! *"))[^{marks}]*+[{marks}])*+{opened}')
+    mark = re.escape(delimiter)
+    return re.compile(rf'{mark} *+(?:(")((?:[^"]++|"")*+)("?))?([^{mark}]*+)')
 
 
-def usual_width(rows: Iterable[TableRow]) -> int:
+def usual_width(rows: Iterable[list[str]]) -> int:
     """The commonest number of cells in rows that hold a number; on a tie, the largest."""
-    widths = Counter(len(row.cells) for row in rows if any(map(looks_numeric, row.cells)))
+    widths = Counter(len(cells) for cells in rows if any(map(looks_numeric, cells)))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -83,22 +81,30 @@ def detect_delimiter(lines: list[Line], options: ReadOptions) -> str:
     """Return --delimiter, or else the mark that leaves the most digits inside numbers."""
     if options.delimiter:
         return DELIMITERS.get(options.delimiter, options.delimiter)
-    texts = [line.text for line in lines if not is_comment(line.text) and not line.text.count('"') % 2]
-    texts = [text if '"' in text else text[:1000] for text in (texts[-20:] if len(texts) > 60 else texts)]
-    splits = {
-        mark: [split(text, mark) for text in texts]
-        for mark in DELIMITERS.values()
-        if mark == WHITESPACE or any(mark in _QUOTED.sub("", text) for text in texts)
-    }
-    by_spaces = splits.pop(WHITESPACE)
-    # A mark seen only in the title or the header separates nothing.
-    splits = {
-        mark: rows for mark, rows in splits.items() if usual_width(TableRow(0, row) for row in rows) > 1
-    }
+    texts = [line.text for line in lines if not is_comment(line.text)]
+    if len(texts) > 1 and _BARE_NAMES.fullmatch(texts[0]):  # A header has no decimal commas.
+        commas = _QUOTED.sub("", texts[1]).count(",")
+        if commas == texts[0].count(",") or (commas and texts[1].count('"') % 2):
+            return ","
+    texts = [text for text in texts if not text.count('"') % 2]
+    texts = [text[:1000] for text in (texts[-20:] if len(texts) > 60 else texts)]
+    by_spaces = [split(text, WHITESPACE) for text in texts]
+    splits = {}
+    for mark in "\t;|,":
+        if marked := [at for at, text in enumerate(texts) if mark in _QUOTED.sub("", text)]:
+            rows = [split(text, mark) for text in texts]
+            # A mark separates nothing if it is only in the title, or in a few of the words that label rows.
+            in_words = 2 * len(marked) < len(texts) and all(_is_word_vector(by_spaces[at]) for at in marked)
+            if usual_width(rows) > 1 and not (in_words and _is_word_vector(by_spaces[-1])):
+                splits[mark] = rows
     if not splits:
         return WHITESPACE
     best = max(splits, key=lambda mark: _digits_in_numbers(splits[mark]))
     return WHITESPACE if _spaces_fit_better(by_spaces, splits[best], best) else best
+
+
+def _is_word_vector(cells: list[str]) -> bool:
+    return len(cells) > 2 and all(map(looks_numeric, cells[1:-1]))
 
 
 def _digits_in_numbers(rows: list[list[str]]) -> int:

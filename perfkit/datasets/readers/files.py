@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -29,7 +29,8 @@ _CORRUPTION_ERRORS = (
     zipfile.BadZipFile,
     tarfile.TarError,
 )
-_PROBE_BYTES = 4 << 20
+# Tables of measurements shrink to a third or a tenth. Only long repetitions shrink a hundredfold.
+_MOST_EXPANSION, _ALWAYS_UNPACKED = 100, 256 << 20
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,14 @@ class InputFile:
 
     name: str
     stored_bytes: int
+    disk_bytes: int  # For a member of a compressed archive, this is less than stored_bytes.
     open_stored: Callable[[], AbstractContextManager[IO[bytes]]]
 
     @classmethod
     def of_file(cls, path: Path) -> "InputFile":
         """The input file for a path on disk."""
-        return cls(str(path), path.stat().st_size, lambda: path.open("rb"))
+        size = path.stat().st_size
+        return cls(str(path), size, size, lambda: path.open("rb"))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -51,13 +54,25 @@ class InputFile:
         with self.open_stored() as stored:
             yield _decompressed(stored)
 
-    def estimated_bytes(self) -> int:
-        """Estimate the decompressed size from the compression ratio at the start."""
+    @cached_property
+    def size(self) -> int:
+        """The bytes of content. Counting them is far quicker than parsing, so the limit is applied here."""
         with self.open_stored() as stored:
             stream = _decompressed(stored)
-            if stream is stored:
-                return self.stored_bytes
-            return len(stream.read(_PROBE_BYTES)) * self.stored_bytes // stored.tell()
+            size = self.stored_bytes if stream is stored else 0
+            while stream is not stored and (chunk := stream.read(1 << 20)):
+                size += len(chunk)
+                self.require_expansion_limit(size)
+        self.require_expansion_limit(size)
+        return size
+
+    def require_expansion_limit(self, size: int) -> None:
+        """Refuse a small file that unpacks to so much that reading it would take minutes."""
+        if size > max(_ALWAYS_UNPACKED, _MOST_EXPANSION * self.disk_bytes):
+            raise PerfkitError(
+                f"unpacks to over {_ALWAYS_UNPACKED >> 20} MiB and over {_MOST_EXPANSION} times its size, "
+                "which is the limit; unpack it yourself if it really holds points"
+            )
 
 
 def _decompressed(stored: IO[bytes]) -> IO[bytes]:
@@ -94,23 +109,24 @@ def reading(file: InputFile) -> Iterator[None]:
 
 def archive_members(file: InputFile) -> list[InputFile] | None:
     """List the files inside a zip or tar archive. Return None if the file is not an archive."""
+    members = []
     with file.open() as stream:
         start = stream.read(512)
         stream.seek(0)
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            file.require_expansion_limit(file.size)  # The list is at the end, and the zip may be in a gzip.
             with zipfile.ZipFile(stream) as zipped:
-                members = [
-                    InputFile(info.filename, info.file_size, partial(_open_zipped, file, info))
-                    for info in zipped.infolist()
-                    if not info.is_dir()
-                ]
+                for info in zipped.infolist():
+                    if not info.is_dir():
+                        sizes = info.file_size, min(info.compress_size, file.disk_bytes)
+                        members.append(InputFile(info.filename, *sizes, partial(_open_zipped, file, info)))
         elif start[257:263] in (b"ustar\0", b"ustar "):
             with tarfile.open(fileobj=stream, mode="r:") as tarred:
-                members = [
-                    InputFile(info.name, info.size, partial(_open_tarred, file, info))
-                    for info in tarred
-                    if info.isfile()
-                ]
+                for entry in tarred:
+                    file.require_expansion_limit(entry.offset_data + entry.size)  # Before passing over it.
+                    if entry.isfile():
+                        sizes = entry.size, file.disk_bytes
+                        members.append(InputFile(entry.name, *sizes, partial(_open_tarred, file, entry)))
         else:
             return None
     # macOS adds a ._NAME beside each file, and a .DS_Store.

@@ -6,10 +6,11 @@ from itertools import pairwise
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.cells import is_text, looks_numeric
 from perfkit.datasets.readers.fields import TableRow, split
-from perfkit.datasets.readers.text import FileHead, is_comment
+from perfkit.datasets.readers.text import is_comment
 from perfkit.errors import PerfkitError
 
-_HEADER_FLAGS = "give --header or --no-header"
+_WHOLE = re.compile("[0-9]{1,18}")
+_DECIMAL = re.compile("[-+]?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?")
 
 
 def _cells_at(row: TableRow, columns: list[int]) -> list[str]:
@@ -32,8 +33,8 @@ def find_header(
     rows: list[TableRow], start: int, numeric: list[int], width: int, options: ReadOptions
 ) -> tuple[TableRow | None, int]:
     """Return the header row, or None, and the position at which the data starts."""
-    if _is_pandas_header(rows[start]) and options.header is not False:
-        return rows[start], start + 1
+    if width > 1 and rows[start].cells == ["", *map(str, range(width - 1))] and options.header is not False:
+        return rows[start], start + 1  # This is what pandas calls unnamed columns.
     mixed = start  # Rows from here to `start` have both numbers and text where numbers belong.
     while mixed and len(rows[mixed - 1].cells) == width and _has_number(rows[mixed - 1], numeric):
         mixed -= 1
@@ -43,7 +44,7 @@ def find_header(
         row
         for row in rows[:mixed]
         if len(row.cells) >= width - 1
-        and sum(map(bool, row.cells)) >= len(numeric) - 1
+        and sum(map(bool, row.cells)) >= len(numeric) - max(1, min(unnamed_columns(row.cells), width // 2))
         and not _has_number(row, numeric)
     ]
     if candidates:
@@ -53,56 +54,98 @@ def find_header(
     if options.header:
         return (rows[start - 1], start) if mixed < start else (rows[start], start + 1)
     if mixed < start:
-        _refuse_mixed_row(rows[start - 1], numeric)
-    _refuse_counting_row(rows[start:], numeric)
+        word = max(
+            _cells_at(rows[start - 1], numeric), key=lambda cell: (not looks_numeric(cell), bool(cell))
+        )
+        raise header_or_point(rows[start - 1].number, f"has {word[:30]!r} among numbers")
+    named = numeric[1:] if _cells_at(rows[start], numeric[:1]) == [""] else numeric
+    first = _cells_at(rows[start], named[:50])
+    below = [_cells_at(row, named[:50]) for row in rows[start + 1 :] if _has_number(row, named[:50])]
+    if len(first) > 1 and below and _is_scale(first, below):
+        raise header_or_point(rows[start].number, f"counts {', '.join(first[:3])}")
     return None, start
+
+
+def header_or_point(number: int, reason: str) -> PerfkitError:
+    """The error for a first row that can be read in both ways."""
+    return PerfkitError(
+        f"line {number} {reason}, so it may be a header or a point; give --header or --no-header"
+    )
 
 
 def _has_number(row: TableRow, numeric: list[int]) -> bool:
     return any(map(looks_numeric, _cells_at(row, numeric)))
 
 
-def _is_pandas_header(row: TableRow) -> bool:
-    return len(row.cells) > 1 and row.cells == ["", *map(str, range(len(row.cells) - 1))]
+def _is_scale(first: list[str], below: list[list[str]]) -> bool:
+    """Whether a row runs in order, as years and wavelengths do, and is unlike the rows below it."""
+    values, steps = _values(first), _steps(first)
+    if len(values) < len(first) or not (min(steps) > 0 or max(steps) < 0):
+        return False
+    whole_below = [cells for cells in below if _are_whole(cells)]
+    if _are_whole(first) and steps == {1} and (values[0] == 0 or _are_years(first)):
+        alike = [cells for cells in whole_below if first == ["0", "1"] or _steps(cells) == {1}]
+        return len(alike) < len(below)
+    # A small table that starts with 1,2,3 is more often an example than a header.
+    regular = min(values) >= 10 or (len(steps) == 1 and max(*values, len(below)) >= 10)
+    signs = (
+        _are_whole(first) and regular and not whole_below,
+        _are_years(first) and not any(map(_are_years, below)),
+        0 < 10 * max((abs(value) for cells in below for value in _values(cells)), default=0) < min(values),
+    )
+    return sum(signs) >= (1 if len(first) > 2 else 2)
 
 
-def _refuse_mixed_row(row: TableRow, numeric: list[int]) -> None:
-    word = max(_cells_at(row, numeric), key=lambda cell: (not looks_numeric(cell), bool(cell)))
-    raise PerfkitError(
-        f"line {row.number} has {word[:30]!r} among numbers, so it may be a header or a point; "
-        + _HEADER_FLAGS
+def _values(cells: list[str]) -> list[float]:
+    return [float(cell.replace(",", ".")) for cell in cells if _DECIMAL.fullmatch(cell)]
+
+
+def _steps(cells: list[str]) -> set[float]:
+    return {after - before for before, after in pairwise(_values(cells))}
+
+
+def _are_whole(cells: list[str]) -> bool:
+    return all(map(_WHOLE.fullmatch, cells))
+
+
+def _are_years(cells: list[str]) -> bool:
+    return _are_whole(cells) and all(1800 <= int(cell) <= 2100 for cell in cells)
+
+
+def unnamed_columns(names: list[str]) -> int:
+    """How many columns come before the first name. pandas and R write their row names there."""
+    return next((column for column, name in enumerate(names) if name), 0)
+
+
+def commented_header(above: list[TableRow], width: int, delimiter: str) -> TableRow | None:
+    """The column names in a comment just above the data, which is where numpy.savetxt writes them."""
+    cells = split(above[-1].text.lstrip("#%/ \t"), delimiter) if above and is_comment(above[-1].text) else []
+    return (
+        above[-1]._replace(cells=cells)
+        if len(cells) == width and not any(map(looks_numeric, cells))
+        else None
     )
 
 
-def _refuse_counting_row(rows: list[TableRow], numeric: list[int]) -> None:
-    """pandas calls unnamed columns 0, 1, 2; people call them by years."""
-    first = _cells_at(rows[0], numeric)
-    if len(first) < 2 or len(rows) < 2 or not _counts_up(first):
-        return
-    below = [_cells_at(row, numeric) for row in rows[1:]]
-    whole_numbers = all(cell.isdigit() for cells in below for cell in cells)
-    like_names = (first[0] == "0" and (len(first) > 2 or not whole_numbers)) or 1800 <= int(first[0]) <= 2100
-    if like_names and not all(map(_counts_up, below)):
-        raise PerfkitError(
-            f"line {rows[0].number} counts {', '.join(first[:3])}, so it may be a header or a point; "
-            + _HEADER_FLAGS
-        )
-
-
-def _counts_up(cells: list[str]) -> bool:
-    whole = all(re.fullmatch("[0-9]{1,9}", cell) for cell in cells)
-    return whole and all(int(after) == int(before) + 1 for before, after in pairwise(cells))
-
-
 def header_names(header: TableRow, width: int, body: list[TableRow]) -> list[str]:
-    """The column names in a header. An empty one is added for R's row names, which R leaves unnamed."""
-    first = [row.cells[0] for row in body]
-    row_names = len(header.cells) == width - 1 and (_counts_up(first) or not any(map(looks_numeric, first)))
-    return ["", *header.cells] if row_names else header.cells
+    """The column names in a header. R writes one too few, as its row names have none."""
+    first, steps = [row.cells[0] for row in body], _steps([row.cells[0] for row in body])
+    # Without R's quotes the line may be a title, so the numbers must look like rows of a filtered table.
+    title = width == 2 or re.match(r"[A-Z][a-z]+\W? [a-z]", header.text)
+    numbered = _are_whole(first) and (steps <= {1} or (min(steps) > 0 and not title))
+    row_names = has_quoted_labels(body) or numbered or not any(map(looks_numeric, first))
+    too_few = len(header.cells) == width - 1 and any(row.cells[-1] for row in body)
+    return ["", *header.cells] if too_few and row_names else header.cells
 
 
-def commented_names(head: FileHead, first: TableRow, delimiter: str) -> list[str]:
-    """The column names in a comment just above the data, which is where numpy.savetxt writes them."""
-    above = [line.text for line in head.lines if line.number < first.number]
-    names = split(above[-1].lstrip("#%/ \t"), delimiter) if above and is_comment(above[-1]) else []
-    return names if len(names) == len(first.cells) else []
+def has_quoted_labels(body: list[TableRow]) -> bool:
+    """Whether each row starts with a quoted cell, though not all its cells are quoted."""
+    return all(row.text.startswith('"') and row.text.count('"') < 2 * len(row.cells) for row in body)
+
+
+def index_columns(names: list[str], body: list[TableRow]) -> list[int]:
+    """The unnamed first columns that hold row names: whole numbers, or any that are quoted."""
+    columns = range(unnamed_columns(names))
+    cells = {column: [_cells_at(row, [column])[0].removeprefix("-") for row in body] for column in columns}
+    whole = re.compile("[^,]*" if has_quoted_labels(body) else r"[0-9]+(\.0*)?")
+    return [column for column in columns if all(map(whole.fullmatch, cells[column]))]

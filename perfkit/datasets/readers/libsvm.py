@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 from perfkit.datasets.dataset import Points
 from perfkit.datasets.options import ReadOptions
 from perfkit.datasets.readers.files import InputFile
-from perfkit.datasets.readers.rows import GrowingRows, Loaded, chosen_columns, complete_rows, require_memory
+from perfkit.datasets.readers.rows import (
+    GrowingRows,
+    Loaded,
+    SkippedLines,
+    chosen_columns,
+    complete_rows,
+    finished,
+    require_memory,
+)
 from perfkit.datasets.readers.text import Block, FileHead, blocks, is_comment
 from perfkit.errors import PerfkitError
 
@@ -45,8 +53,9 @@ def read_libsvm(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded
             for line in head.lines
             for index in re.findall(r"\s([0-9]{1,9}):", _uncommented(line.text))
         ]
-        require_memory(head.estimated_rows(file), max(seen, default=1))
-    parsed = [_parse(block) for block in blocks(file, options, _BLOCK_BYTES)]
+        require_memory(head.estimated_rows(), max(seen, default=1))
+    skipped = SkippedLines()
+    parsed = [_parse(block, skipped) for block in blocks(file, options, _BLOCK_BYTES)]
     first = min(int(block.indices.min(initial=1)) for block in parsed)
     width = max(int(block.indices.max(initial=0)) for block in parsed) + 1 - first
     rows = sum(len(block.features_per_row) for block in parsed)
@@ -63,17 +72,18 @@ def read_libsvm(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded
         points[row[wanted], place] = values[wanted]
         start += len(counts)
     notes = ["read as LIBSVM, without the labels" + ("; feature 0 is column 1" if first == 0 else "")]
-    return complete_rows(points, notes, options.missing)
+    return finished(points, columns.tolist(), (), notes + skipped.notes(), options)
 
 
 def _uncommented(text: str) -> str:
-    return text.partition("#")[0].strip("\ufeff\x1a")
+    return text.partition("#")[0]
 
 
-def _parse(block: Block) -> _Features:
+def _parse(block: Block, skipped: SkippedLines) -> _Features:
     features, numbers = [], []
     for number, text in block.lines():
         if is_comment(text) or not (text := _uncommented(text).strip()):
+            skipped.add("skipped {} of comments", number)
             continue
         row = _ROW.fullmatch(text)
         if not row or not (row[1] or re.fullmatch(r"[-+0-9.,;e]+(\s+qid:\S+)?", text)):

@@ -1,5 +1,6 @@
-"""What all readers share: choosing columns, staying within memory, and dropping incomplete rows."""
+"""What all readers share: choosing columns, staying within memory, and telling what is left out."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,11 +9,16 @@ from numpy.typing import NDArray
 
 from perfkit._wording import counted
 from perfkit.datasets.dataset import Points, shape_text
-from perfkit.datasets.options import parse_span
+from perfkit.datasets.options import ReadOptions, parse_span
 from perfkit.errors import PerfkitError
 from perfkit.machine import available_memory
 
 _ITEM_BYTES = 8
+_IDENTIFIER = re.compile(
+    r"(?i:(?:.*[-_. ])?(?:id|idx|index|label|class|target|cluster|category)|labels|id[-_. ].*)"
+    r"|.*[a-z](?:Id|ID|Label)|Unnamed: 0[.0-9]*"
+)
+_FEWEST_COUNTED = 3
 
 
 class Loaded(NamedTuple):
@@ -51,6 +57,34 @@ def _columns_called(item: str, width: int, names: Sequence[str]) -> list[int]:
 def listed(items: Sequence[str], most: int = 8) -> str:
     """Join items with commas for a message, and only count those after the first `most`."""
     return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def column_label(column: int, names: Sequence[str]) -> str:
+    """How messages refer to a column: by its number from 1, and its name if it has one."""
+    named = column < len(names) and names[column]
+    return f"{column + 1} ({names[column][:30]!r})" if named else str(column + 1)
+
+
+def is_identifier(column: int, names: Sequence[str]) -> bool:
+    """Whether a column's name says that it holds ids or labels."""
+    return column < len(names) and bool(_IDENTIFIER.fullmatch(names[column]))
+
+
+class SkippedLines:
+    """Counts the lines that do not become points, by the reason for it."""
+
+    def __init__(self) -> None:
+        self._count_and_first: dict[str, list[int]] = {}
+
+    def add(self, reason: str, number: int, count: int = 1) -> None:
+        """`reason` is the wording of the note, with {} in the place of "3 lines"."""
+        self._count_and_first.setdefault(reason, [0, number])[0] += count
+
+    def notes(self) -> list[str]:
+        return [
+            f"{reason.format(counted(count, 'line'))}, from line {first}"
+            for reason, (count, first) in self._count_and_first.items()
+        ]
 
 
 def require_memory(rows: int, columns: int) -> None:
@@ -94,6 +128,38 @@ def missing_numbers(missing: str | None) -> list[float]:
         except ValueError:
             continue
     return numbers
+
+
+def finished(
+    points: Points, columns: Sequence[int], names: Sequence[str], notes: Sequence[str], options: ReadOptions
+) -> Loaded:
+    """Drop empty columns and incomplete rows, and warn of ids. `columns` are the points' in the file."""
+    doubtful: list[str] = []
+    if not options.columns and len(points):
+        empty = {at for at in np.flatnonzero(np.isnan(points[0])).tolist() if np.isnan(points[:, at]).all()}
+        if 0 < len(empty) < len(columns):
+            labels = [column_label(columns[at], names) for at in sorted(empty)]
+            notes = [*notes, f"dropped {counted(len(empty), 'empty column')}: {listed(labels)}"]
+            keep = [at for at in range(len(columns)) if at not in empty]
+            points, columns = points.take(keep, axis=1), [columns[at] for at in keep]
+        doubtful = _identifiers(points, columns, names)
+    loaded = complete_rows(points, notes, options.missing)
+    if doubtful:
+        loaded.notes.append(
+            f"column {listed(doubtful)} counts as a coordinate, but looks like an id or a label; "
+            "--columns can leave it out"
+        )
+    return loaded
+
+
+def _identifiers(points: Points, columns: Sequence[int], names: Sequence[str]) -> list[str]:
+    found = {column for column in columns if is_identifier(column, names)}
+    if len(points) >= _FEWEST_COUNTED:
+        with np.errstate(all="ignore"):
+            spanning = (points[-1] - points[0] == len(points) - 1) & (points[0] % 1 == 0)
+            places = np.flatnonzero(spanning).tolist()
+            found |= {columns[at] for at in places if (np.diff(points[:, at]) == 1).all()}
+    return [column_label(column, names) for column in sorted(found)]
 
 
 def complete_rows(points: Points, notes: Sequence[str], missing: str | None = None) -> Loaded:

@@ -7,6 +7,7 @@ import numpy as np
 from perfkit.datasets.dataset import Points
 from perfkit.datasets.readers.cells import looks_numeric
 from perfkit.datasets.readers.fields import split
+from perfkit.datasets.readers.header import header_or_point
 from perfkit.datasets.readers.layout import TableLayout
 from perfkit.datasets.readers.text import Block, is_comment
 from perfkit.errors import PerfkitError
@@ -19,10 +20,7 @@ _FEWEST_SUMMED = 3  # One small whole number is often the sum of two others.
 def refuse_a_shape(points: Points, layout: TableLayout) -> None:
     """Refuse a first row that may be the table's shape, `n 2`. At other widths it is skipped as a title."""
     if not layout.names and len(points) > 2 and points[0].tolist() == [len(points) - 1, 2]:
-        raise PerfkitError(
-            f"line {layout.first_line} gives the shape of the rows below it, so it may be a header or a "
-            "point; give --header or --no-header"
-        )
+        raise header_or_point(layout.first_line, "gives the shape of the rows below it")
 
 
 def refuse_a_total(last_block: Block, layout: TableLayout) -> None:
@@ -44,10 +42,11 @@ def refuse_a_total(last_block: Block, layout: TableLayout) -> None:
 
 def note_of_sums(points: Points) -> list[str]:
     """Warn if the last row is the sum of the others. This finds totals that have no English label."""
-    if len(points) <= _FEWEST_SUMMED or not points[-1].any():
+    if len(points) <= _FEWEST_SUMMED or not np.nan_to_num(points[-1]).any():
         return []
+    filled = (column for column in points.T if not np.isnan(column).all())
     with np.errstate(all="ignore"):
-        is_sum = all(np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-9, atol=0) for column in points.T)
+        is_sum = all(np.isclose(column[-1], np.nansum(column[:-1]), rtol=1e-9, atol=0) for column in filled)
     if is_sum:
         return ["the last row is the sum of the others, and counts as a point; --skip-lines can leave it out"]
     return []

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import compress, starmap
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+SPREADSHEET_ERRORS = ("#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
 LONGEST_CELL_LINES = 1000
 _SNIFFED_BYTES = 65_536
 _LONGEST_LINE = 64 << 20
+_MOST_COMMENTS = 100_000
+_ENOUGH = ((100, 0), (8, 1 << 14), (3, 1 << 19))  # Lines of numbers in a head, and their characters.
 
 
 class Line(NamedTuple):
@@ -43,53 +47,53 @@ class Block(NamedTuple):
         return self.data.decode(errors="replace")  # Stray bytes can garble names and labels, never a number.
 
     def lines(self) -> Iterator[Line]:
-        """The block's lines, each with its number in the file."""
-        return (Line(*line) for line in enumerate(self.text.split("\n"), self.first_line))
+        """The block's lines that are not blank, each with its number in the file."""
+        texts = re.sub("[\ufeff\x1a]", "", self.text).split("\n")
+        return starmap(Line, compress(enumerate(texts, self.first_line), map(str.strip, texts)))
 
 
 class FileHead(NamedTuple):
     """The first lines that are not blank. A file's format and layout are detected from them."""
 
     lines: list[Line]
+    characters: int  # In the whole file.
 
-    def estimated_rows(self, file: InputFile) -> int:
+    def estimated_rows(self) -> int:
         """Estimate the rows in the whole file from the length of these lines, to reserve memory."""
         later = self.lines[len(self.lines) // 2 :]
-        with file.open() as stream:
-            unit = len("0".encode(_encoding_of(stream.read(_SNIFFED_BYTES))))
-        return file.estimated_bytes() * len(later) // sum(unit * (len(line.text) + 1) for line in later)
+        return self.characters * len(later) // sum(len(line.text) + 1 for line in later)
 
 
 def first_lines(file: InputFile, options: ReadOptions) -> FileHead:
     """Read enough of a text file to detect its layout, and refuse one that is empty or binary."""
+    with file.open() as stream:
+        characters = file.size // len("0".encode(_encoding_of(stream.read(_SNIFFED_BYTES))))
     lines = []
     numeric_lines = numeric_characters = 0
     for block in blocks(file, options, 4096):
         for number, text in block.lines():
-            if "\0" in text.strip("\0") and number < 3:
+            if "\0" in (text := text.strip("\0")) and number < 3:
                 raise PerfkitError(
-                    "is neither text, .npy, .npz nor IDX; convert it, or give --encoding if it is text"
+                    "is neither text nor a known format; convert it, or give --encoding if it is text"
                 )
-            if text := text.strip("\ufeff\x1a\0") if text.strip() else "":
-                lines.append(Line(number, text))
-                # However long a preamble is, the head reaches into the numbers below it.
-                if not is_comment(text) and 4 * sum(map(text.count, "0123456789")) > len(text):
-                    numeric_lines += 1
-                    numeric_characters += len(text)
-        if numeric_lines >= 100 or (numeric_lines >= 8 and numeric_characters > 16_384):
+            lines += [Line(number, text)] if text else []
+            # However long a preamble is, the head reaches into the numbers below it.
+            if not is_comment(text) and 4 * sum(map(text.count, "0123456789")) > len(text):
+                numeric_lines += 1
+                numeric_characters += len(text)
+        if any(numeric_lines >= count and numeric_characters > length for count, length in _ENOUGH):
             break
-        if len(lines) > 300 and not is_comment(lines[-100].text):
+        if len(lines) > 300 and (len(lines) > _MOST_COMMENTS or not is_comment(lines[-100].text)):
             break
     if not lines:
         raise PerfkitError("is empty; give a file with a row of numbers per point")
-    return FileHead(lines)
+    return FileHead(lines, characters)
 
 
 def is_comment(text: str) -> bool:
     """Whether a line is a comment. Spreadsheets' error values also start with #, but they are cells."""
     text = text.lstrip()
-    errors = ("#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
-    return text.startswith(("#", "%", "//")) and not text.startswith(errors)
+    return text.startswith(("#", "%", "//")) and not text.startswith(SPREADSHEET_ERRORS)
 
 
 def blocks(file: InputFile, options: ReadOptions, size: int, start: int = 1) -> Iterator[Block]:
@@ -101,7 +105,7 @@ def blocks(file: InputFile, options: ReadOptions, size: int, start: int = 1) -> 
             if any(span.start <= end and span.stop > number for span in skipped):
                 lines = enumerate(data.split(b"\n"), number)
                 data = b"\n".join(b"" if any(at in span for span in skipped) else line for at, line in lines)
-            if end >= start:
+            if end >= start and not data.isspace():
                 yield Block(max(number, start), data.split(b"\n", max(0, start - number))[-1])
             number = end
 

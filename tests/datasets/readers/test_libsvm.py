@@ -44,3 +44,7 @@ def test_a_sparse_file_too_wide_to_hold_is_refused_unless_columns_are_chosen(loa
 
 def test_times_of_day_do_not_make_a_table_libsvm(load):
     assert load("1.5 10:30\n2.5 11:45\n").points.tolist() == [[1.5], [2.5]]
+
+
+def test_comments_are_counted(load):
+    assert load(f"# a\n{TEXT}# b\n").notes[-1] == "points: skipped 2 lines of comments, from line 1"

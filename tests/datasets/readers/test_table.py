@@ -25,7 +25,6 @@ SILENTLY = {
     "pipes": CLEAN.replace(",", "|"),
     "aligned with spaces": "     x      y\n   1.5  -2.25\n1030.0   4.00\n   5.5   6.00\n",
     "aligned with tabs": "1.5\t\t-2.25\n1030.000\t4\n5.5\t\t6\n",
-    "names with spaces": "x (m) y (m)\n1.5 -2.25\n1030 4\n5.5 6\n",
     "a space after each comma": CLEAN.replace(",", ", "),
     "a space before each comma": "1.5 ,-2.25\n1030 ,4\n5.5 ,6\n",
     "a tab after each comma": CLEAN.replace(",", ",\t"),
@@ -38,8 +37,7 @@ SILENTLY = {
     "a typographic minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "accountants' money": 'x,y\n$1.50,($2.25)\n"$1,030.00",4 €\n5.5,6\n',
     "exponents": "1.5e0,-2.25D+00\n1.03E3,+4.\n.55e1,6\n",
-    "comments": "# made by\n% me\n1.5,-2.25\n# a, b\n1030,4 # checked\n// c\n5.5,6\n",
-    "a long preamble": "# setting 1\n" * 2000 + CLEAN,
+    "names in a comment, and a remark after a row": "# x,y\n1.5,-2.25\n1030,4 # checked\n5.5,6\n",
     "empty rows": "\nx,y\n\n1.5,-2.25\n,\n  \n1030,4\n5.5,6\n,\n,\n",
     "a delimiter after every row": CLEAN.replace("\n", ",\n"),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
@@ -63,11 +61,14 @@ def test_a_file_as_people_save_it_loads_like_a_clean_one(load, form):
         ("Survey of 2024\n\n" + CLEAN, "skipped 1 line above the numbers, from line 1"),
         ("sep=,\nTitle,\n" + CLEAN, "skipped 2 lines above"),
         (CLEAN.replace("y\n", "y\nm,kg\n"), "skipped 1 line above the numbers, from line 2"),
-        ("#1,2\n" + CLEAN[4:] + "#3,4\n", "skipped 2 rows marked as comments, from line 1"),
+        ("#1,2\n" + CLEAN[4:] + "#3,4\n", "skipped 2 lines of comments, from line 1"),
+        ("# made by\n% me\n1.5,-2.25\n# a, b\n1030,4\n// c\n5.5,6\n", "skipped 4 lines of comments"),
+        pytest.param("# setting 1\n" * 2000 + CLEAN, "skipped 2,000 lines of comments", id="a long preamble"),
+        ("x (m) y (m)\n1.5 -2.25\n1030 4\n5.5 6\n", "skipped 1 line above"),
         ("3\n" + CLEAN[4:], "skipped 1 line above"),
         (CLEAN + "Source: us\n", "skipped 1 line of text below the start, from line 5"),
         (CLEAN.replace("5.5", "x,y\n5.5"), "skipped 1 line of text"),
-        ('1.5,"a, ""b""\nc",-2.25\n1030,5" nail,4\n5.5,d;e,6\n', "dropped 1 text column: 2"),
+        ('1.5,"a, ""b"" c",-2.25\n1030,5" nail,4\n5.5,d;e,6\n', "dropped 1 text column: 2"),
         ("when,x,y\n2024-01-01 10:00,1.5,-2.25\n2024-01-02 10:00,1030,4\n,5.5,6\n", "1 ('when') as in"),
         ("x,z,y\n1.5,,-2.25\n1030,NA,4\n5.5,,6\n", "dropped 1 empty column: 2 ('z')"),
         (",0,1\n0,1.5,-2.25\n1,1030,4\n2,5.5,6\n", "numbers the rows"),
@@ -191,7 +192,7 @@ def test_a_number_can_mean_missing(load):
     [
         ("", "is empty"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 1 2.5\n", "Matrix Market"),
-        ("[[1,2,3],\n[4,5,6],\n[7,8,9]]\n", "line 2 has its numbers in brackets"),
+        ("points =\n[[1,2,3],\n[4,5,6],\n[7,8,9]]\n", "line 3 has its numbers in brackets"),
         ("(1, 2, 3)\n(4, 5, 6)\n", "line 2 has its numbers in brackets"),
         ("x,y\n", "no rows of numbers"),
         ("1,\n,2\n", "every row has a missing"),
@@ -214,9 +215,8 @@ def test_what_cannot_fit_in_memory_is_refused_before_it_is_parsed(load, monkeypa
         load(compress(b"1.5,2.5\n" * 10_000))
 
 
-@pytest.fixture
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(table, "_block_size", lambda *_: 4000)
+def test_a_quoted_cell_may_hold_line_ends(load):
+    assert load('1.5,"a, ""b""\n\nc",-2.25\n1030,"d\n# e\nf",4\n5.5,g,6\n').points.tolist() == POINTS
 
 
 def test_a_clean_file_of_many_blocks_never_takes_the_slow_path(load, small_blocks, monkeypatch):
@@ -270,6 +270,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)
 @given(
     st.sampled_from(",;\t "),
@@ -288,5 +289,25 @@ def test_pandas_and_the_careful_parser_never_disagree(load, mark, odd_rows, colu
 
     quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(table, "_WIDEST_FRAME", 0)
+        assert outcome() == quick
         patch.setattr(table._Parser, "parse_with_pandas", lambda *_: None)
         assert outcome() == quick
+
+
+LINES = ["a 1.5 2", '" 3 4', '"b 5 6', "# 7 8", "#c 1 2", "% a note", "d ? 2", "e 1", "Source", '9 9 "', ""]
+
+
+@pytest.mark.slow
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=60)
+@given(st.sampled_from(",\t "), st.lists(st.sampled_from(LINES), max_size=6), st.booleans())
+def test_every_line_that_is_not_blank_is_a_point_or_is_counted_in_a_note(load, mark, odd_lines, labels_last):
+    lines = ["f 0.5 1"] * 8 + odd_lines
+    lines = [" ".join(line.split()[::-1]) if labels_last else line for line in lines]
+    try:
+        dataset = load("\n".join(lines).replace(" ", mark))
+    except PerfkitError as error:
+        assert re.search(r"line \d+", str(error))
+        return
+    counts = re.findall(r"(?:skipped|took) (\d+) line|dropped (\d+) of", " ".join(dataset.notes))
+    assert len(dataset.points) + sum(int("".join(count)) for count in counts) == sum(map(bool, lines))
