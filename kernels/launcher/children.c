@@ -1,10 +1,16 @@
 #include "launcher/children.h"
 
 #include <dirent.h>
+#include <fcntl.h>
 #include <signal.h>
-#include <stdlib.h>
+#include <stddef.h>
+#include <string.h>
 #include <sys/ptrace.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
+#include <unistd.h>
+
+enum { ENTRIES_BYTES = 8192 };
 
 pid_t pk_wait_for_child(pk_children *children, int *status, int flags) {
     struct rusage usage;
@@ -17,18 +23,30 @@ pid_t pk_wait_for_child(pk_children *children, int *status, int flags) {
     return child;
 }
 
-/* Not every kernel has /proc/PID/task/TID/children, so each process is tried. */
+static bool kill_if_child(const char *name) {
+    pid_t pid = 0;
+    for (; *name >= '0' && *name <= '9'; name++)
+        pid = 10 * pid + (*name - '0');
+    siginfo_t unused;
+    return pid > 0 && waitid(P_PID, pid, &unused, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0 &&
+           kill(pid, SIGKILL) == 0;
+}
+
+/* Not every kernel has /proc/PID/task/TID/children, so each process is tried. opendir would allocate. */
 static bool kill_children(void) {
+    _Alignas(struct dirent64) char entries[ENTRIES_BYTES];
+    unsigned short entry_bytes;
     bool killed = false;
-    DIR *processes = opendir("/proc");
-    for (struct dirent *entry; processes && (entry = readdir(processes));) {
-        pid_t pid = atoi(entry->d_name);
-        siginfo_t unused;
-        if (pid > 0 && waitid(P_PID, pid, &unused, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0)
-            killed |= kill(pid, SIGKILL) == 0;
+    int folder = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return false;
+    for (long length; (length = syscall(SYS_getdents64, folder, entries, sizeof entries)) > 0;) {
+        for (long at = 0; at < length; at += entry_bytes) {
+            memcpy(&entry_bytes, entries + at + offsetof(struct dirent64, d_reclen), sizeof entry_bytes);
+            killed |= kill_if_child(entries + at + offsetof(struct dirent64, d_name));
+        }
     }
-    if (processes)
-        closedir(processes);
+    close(folder);
     return killed;
 }
 

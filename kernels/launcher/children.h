@@ -14,7 +14,8 @@ typedef struct {
 /* Works as waitpid(-1), and adds the usage of a child that has ended to `children`. */
 pid_t pk_wait_for_child(pk_children *children, int *status, int flags);
 
-/* Kills and reaps every descendant that may be killed. Returns whether any was still running. */
+/* Kills and reaps every descendant that may be killed. Returns whether any was still running.
+ * A signal handler may call it. */
 bool pk_end_children(pk_children *children);
 
 #endif

@@ -65,9 +65,10 @@ static void close_streams(const descriptors *fds) {
 static _Noreturn void exec_program(const pk_command *command, const descriptors *fds, pid_t launcher,
                                    child_report *report) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    setpgid(0, command->process_group);
     if (getppid() == launcher && dup2(fds->input, STDIN_FILENO) >= 0 &&
         dup2(fds->output, STDOUT_FILENO) >= 0) {
-        if (*command->trace_log)
+        if (command->trace_log)
             pk_trace_me();
         report->start_ns = pk_now_ns(); /* The first call takes page faults, which are not the program's. */
         report->usage = pk_usage_of(PK_THREAD);
@@ -141,17 +142,14 @@ static int run(const pk_command *command, const descriptors *fds, pk_trace *trac
 
 pk_exit pk_command_run(const pk_command *command) {
     descriptors fds = {-1, -1, -1, -1, -1};
-    pk_trace trace = {0};
+    pk_trace trace = {.log = command->trace_log};
     pk_exit ended = {.failed_step = open_streams(command, &fds)};
     if (ended.failed_step) {
         ended.error = errno;
     } else {
-        trace.log = fopen(*command->trace_log ? command->trace_log : "/dev/null", "we");
-        ended.error = trace.log ? run(command, &fds, &trace, &ended) : errno;
+        ended.error = run(command, &fds, &trace, &ended);
         ended.failed_step = ended.error ? PK_START : PK_NO_STEP;
     }
-    if (trace.log)
-        fclose(trace.log);
     close_streams(&fds);
     return ended;
 }

@@ -2,12 +2,15 @@
 #ifndef PK_LAUNCHER_COMMAND_H
 #define PK_LAUNCHER_COMMAND_H
 
+#include <stdio.h>
+
 #include "launcher/children.h"
 
 typedef struct {
     const char *input;
-    const char *output;    /* If this is empty, the output goes to a pipe and is thrown away. */
-    const char *trace_log; /* If this is empty, the command is not traced. */
+    const char *output; /* If this is empty, the output goes to a pipe and is thrown away. */
+    FILE *trace_log;    /* If this is NULL, the command is not traced. */
+    pid_t process_group;
     bool keeps_leftovers;
     const char *program;
     char *const *argv;

@@ -1,20 +1,20 @@
 /* The launcher runs a worker's commands. It is a program of its own because Linux counts the memory of the
  * process that calls exec into the peak of the new program, and a worker is large.
  *
- * It writes an empty line when it is ready. Each request on stdin is a list of NUL-terminated fields, in the
- * order of `pk_command`, and is answered by one line of numbers. perfkit/counters/launcher.py is the other
- * end.
+ * It writes an empty line when it is ready. Each request on stdin is a list of NUL-terminated fields, and is
+ * answered by a line of numbers and the trace. perfkit/counters/launcher.py is the other end.
  */
 #include <inttypes.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <unistd.h>
 
 #include "launcher/children.h"
 #include "launcher/command.h"
 
-enum { INPUT, OUTPUT, TRACE_LOG, KEEPS_LEFTOVERS, PROGRAM, ARGV };
+enum { INPUT, OUTPUT, IS_TRACED, KEEPS_LEFTOVERS, PROGRAM, ARGV };
 
 static char *read_field(void) {
     char *field = NULL;
@@ -46,33 +46,58 @@ static char **read_request(void) {
     return fields;
 }
 
-static void answer(const pk_exit *ended) {
+static void answer(const pk_exit *ended, const char *trace, size_t trace_bytes) {
     const pk_usage *usage = &ended->children.usage;
     printf("%d %d %d %d %d", ended->failed_step, ended->error, ended->status, ended->had_leftovers,
            ended->cpu);
     printf(" %" PRId64 " %" PRId64 " %" PRId64, ended->start_ns, ended->end_ns, ended->children.peak_bytes);
-    printf(" %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64 "\n", usage->cpu_ns, usage->page_faults,
+    printf(" %" PRId64 " %" PRId64 " %" PRId64 " %" PRId64, usage->cpu_ns, usage->page_faults,
            usage->voluntary_switches, usage->involuntary_switches);
+    printf(" %zu\n", trace_bytes);
+    if (trace_bytes)
+        fwrite(trace, 1, trace_bytes, stdout);
+    fflush(stdout);
 }
 
+static void serve(char **fields, pid_t process_group) {
+    char *trace = NULL;
+    size_t trace_bytes = 0;
+    pk_command command = {
+        .input = fields[INPUT],
+        .output = fields[OUTPUT],
+        .trace_log = *fields[IS_TRACED] ? open_memstream(&trace, &trace_bytes) : NULL,
+        .process_group = process_group,
+        .keeps_leftovers = *fields[KEEPS_LEFTOVERS],
+        .program = fields[PROGRAM],
+        .argv = fields + ARGV,
+    };
+    pk_exit ended = pk_command_run(&command);
+    if (command.trace_log)
+        fclose(command.trace_log);
+    answer(&ended, trace, trace_bytes);
+    free(trace);
+}
+
+static void end_all(int signal_number) {
+    pk_end_children(&(pk_children){0});
+    _exit(128 + signal_number);
+}
+
+/* A worker is ended by killing its process group. Commands stay in that group, but the launcher leaves it, as
+ * it alone can find those of their children that have left it too. */
 int main(void) {
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    prctl(PR_SET_CHILD_SUBREAPER, 1); /* Orphans come to this process, even those that called setsid. */
+    const struct sigaction ending = {.sa_handler = end_all};
+    pid_t process_group = getpgrp();
+    sigaction(SIGTERM, &ending, NULL);
+    sigaction(SIGPIPE, &ending, NULL);
     signal(SIGCHLD, SIG_DFL);
-    setvbuf(stdout, NULL, _IOLBF, 0);
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+    prctl(PR_SET_CHILD_SUBREAPER, 1); /* Orphans come to this process, even those that called setsid. */
+    setpgid(0, 0);
     puts("");
-    for (char **fields; (fields = read_request()); free_fields(fields)) {
-        pk_command command = {
-            .input = fields[INPUT],
-            .output = fields[OUTPUT],
-            .trace_log = fields[TRACE_LOG],
-            .keeps_leftovers = *fields[KEEPS_LEFTOVERS],
-            .program = fields[PROGRAM],
-            .argv = fields + ARGV,
-        };
-        pk_exit ended = pk_command_run(&command);
-        answer(&ended);
-    }
+    fflush(stdout);
+    for (char **fields; (fields = read_request()); free_fields(fields))
+        serve(fields, process_group);
     pk_end_children(&(pk_children){0});
     return 0;
 }

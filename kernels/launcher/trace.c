@@ -57,8 +57,8 @@ static void log_descriptor(FILE *log, pid_t pid, int fd) {
     char name[NAME_BYTES], path[PATH_MAX];
     struct stat link;
     snprintf(name, sizeof name, "/proc/%d/fd/%d", pid, fd);
-    if (lstat(name, &link) == 0 && read_link(name, path))
-        fprintf(log, "%c%s%c", link.st_mode & S_IWUSR ? 'w' : 'r', path, '\0');
+    if (lstat(name, &link) == 0 && (link.st_mode & S_IRUSR) && read_link(name, path))
+        fprintf(log, "r%s%c", path, '\0');
 }
 
 static void log_open_files(FILE *log, pid_t pid) {

@@ -1,7 +1,7 @@
 /* Finds the files that a command uses, behind any wrapper, by following a warm-up with ptrace.
  *
- * The log gets a letter, a path and a NUL for each: x for a program or its name, r for a file that was open
- * for reading only, and w for any other. Without the right to trace, it stays empty.
+ * The log gets a letter, a path and a NUL for each: x for a program or its name, and r for a file that was
+ * open for reading. Without the right to trace, it stays empty.
  */
 #ifndef PK_LAUNCHER_TRACE_H
 #define PK_LAUNCHER_TRACE_H

@@ -244,7 +244,9 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("timeout", "max_time"), _one("a number of seconds", int, float)),
     "precision": _one("a number of per cent", int, float),
     "cpus_per_job": _whole,
-    **dict.fromkeys(("prepare", "cleanup", "input", "output"), _texts),
+    **dict.fromkeys(
+        ("prepare", "cleanup", "input", "output"), lambda value: tuple(map(_text, _listed(value)))
+    ),
     "ok_exit": _statuses,
     **dict.fromkeys(_READ_KEYS, lambda value: value),  # ReadOptions checks these itself.
     **dict.fromkeys(("columns", "missing", "skip_lines"), _joined),

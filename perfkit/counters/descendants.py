@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 _TICK_NS = 10**9 // os.sysconf("SC_CLK_TCK")
+_IDLE_SECONDS, _POLL_SECONDS = 0.25, 0.002
 # Places among the fields of /proc/PID/stat that follow the name.
-_PARENT, _OWN_FAULTS, _REAPED_FAULTS, _REAPED_TICKS = 1, (7, 9), (8, 10), (13, 14)
+_STATE, _PARENT, _OWN_FAULTS, _REAPED_FAULTS, _REAPED_TICKS = 0, 1, (7, 9), (8, 10), (13, 14)
 
 _strangers: set[tuple[int, int]] = set()
 """Processes that are known to be no descendants, by number and by inode, as numbers are used again."""
@@ -34,6 +35,16 @@ ROUNDING_NS = len(_REAPED_TICKS) * _TICK_NS
 def other_tasks(own_thread: int) -> list[int]:
     """Every other thread of this process and of its descendants."""
     return [task for pid in (os.getpid(), *_living()) for task in _threads(pid) if task != own_thread]
+
+
+def fall_idle() -> bool:
+    """Wait a moment for every descendant to stop running, as a pool does that has just started."""
+    deadline = time.monotonic() + _IDLE_SECONDS
+    while any(fields[_STATE] == b"R" for fields in _living().values()):
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(_POLL_SECONDS)
+    return True
 
 
 def usage_so_far() -> Usage:

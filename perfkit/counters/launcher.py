@@ -32,8 +32,8 @@ class Invocation:
     ok_exit: tuple[int, ...] = (0,)
     keeps_leftovers: bool = False
     """Whether the processes that it leaves running stay until the launcher's next run, or its end."""
-    trace_log: str = ""
-    """If given, the run is traced, and this file lists what it used: see kernels/launcher/trace.h."""
+    is_traced: bool = False
+    """Whether to add the files that it uses to the launcher's `trace`. That slows it."""
 
 
 class Exit(NamedTuple):
@@ -51,6 +51,7 @@ class Exit(NamedTuple):
     page_faults: int
     voluntary_switches: int
     involuntary_switches: int
+    trace_bytes: int
 
 
 class CommandFailed(PerfkitError):
@@ -71,6 +72,8 @@ class Launcher:
     """Runs one program at a time, in this process's directory, environment and CPUs as they are now."""
 
     def __init__(self) -> None:
+        self.trace = b""
+        """The log of all traced runs, in the form that kernels/launcher/trace.h gives."""
         self._stderr = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (close() closes it)
         try:
             self._process = subprocess.Popen(
@@ -110,11 +113,14 @@ class Launcher:
             self._requests.write(request)
             self._requests.flush()
         ended = Exit(*map(int, self._answer().split()))
+        self.trace += self._answers.read(ended.trace_bytes)
         cause = os.strerror(ended.errno)
         if ended.failed_step == _OPEN_INPUT:
             raise PerfkitError(f"cannot read the input {invocation.input}: {cause}; check --input")
         if ended.failed_step == _OPEN_OUTPUT:
-            raise PerfkitError(f"cannot write the output {invocation.output}: {cause}; check --output")
+            raise PerfkitError(
+                f"cannot write the output {invocation.output}: {cause}; check --output (not --out)"
+            )
         if ended.failed_step:
             raise CommandFailed(_NOT_RUNNABLE, f"{invocation.argv[0]}: {cause}")
         if (status := os.waitstatus_to_exitcode(ended.wait_status)) not in invocation.ok_exit:
@@ -125,7 +131,7 @@ class Launcher:
         try:
             line = self._answers.readline()
         except BaseException:
-            self._process.kill()  # The program dies with it.
+            self._process.terminate()  # It ends the program first.
             raise
         if not line.endswith(b"\n"):
             raise CommandFailed(self._process.wait(), self._stderr_tail(), "the command's parent process")
@@ -141,8 +147,8 @@ def _request(invocation: Invocation) -> bytes:
     if (program := shutil.which(name)) is None:
         status = _NOT_RUNNABLE if os.sep in name and Path(name).exists() else _NOT_FOUND
         raise CommandFailed(status, f"{name}: no such executable program; check its path and mode")
-    keeps = "yes" if invocation.keeps_leftovers else ""
-    fields = [invocation.input, invocation.output, invocation.trace_log, keeps, program, *invocation.argv]
+    switches = ("yes" if one else "" for one in (invocation.is_traced, invocation.keeps_leftovers))
+    fields = [invocation.input, invocation.output, *switches, program, *invocation.argv]
     if any("\0" in field for field in fields):
         raise PerfkitError("an argument of the command holds a NUL character; remove it")
     return b"".join(os.fsencode(field) + b"\0" for field in (str(len(fields)), *fields))

@@ -16,6 +16,7 @@ from perfkit.counters.group import Group, RawCounts
 from perfkit.counters.launcher import Invocation, Launcher
 
 _LEAST_TIMES_THE_ROUNDING = 20
+_USAGE = ("cpu_seconds", "page_faults")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Meter:
         self._group, self._whole_process = group, whole_process
         self._others: list[_native.OpenGroup] = []
         self._refusal: str | None = None
+        self._is_crowded = False
         self._counters: _native.OpenGroup | None = self._open()
 
     def __enter__(self) -> Self:
@@ -87,6 +89,10 @@ class Meter:
             counters.close()
         self._counters, self._others = None, []
 
+    def wait_until_idle(self) -> None:
+        """Call between the set-up and the work. If other processes stay busy, nothing is counted."""
+        self._is_crowded = self._whole_process and not descendants.fall_idle()
+
     def measure(self, work: Callable[[], object], check: Callable[[object], None] | None = None) -> Reading:
         """Run the work once. Around a `_native.Kernel` no Python code is measured.
 
@@ -105,8 +111,13 @@ class Meter:
         involuntary += raw["involuntary_switches"]
         switches = involuntary + raw["voluntary_switches"] + max(0, theirs.voluntary_switches)
         tally = self._group.tally(counts, switches, may_change_core_type=self._group.may_leave_its_cores())
-        unknown = _unknown_usage(theirs, cpu_ns)
-        refused = dict.fromkeys(tally.counts, self._refusal) if self._refusal else {}
+        unknown = (
+            dict.fromkeys(_USAGE, reasons.ALREADY_BUSY)
+            if self._is_crowded
+            else _unknown_usage(theirs, cpu_ns)
+        )
+        refusal = reasons.ALREADY_BUSY if self._is_crowded else self._refusal
+        refused = dict.fromkeys(tally.counts, refusal) if refusal else {}
         return Reading(
             start_ns=raw["start_ns"],
             end_ns=raw["end_ns"],
@@ -167,7 +178,7 @@ def _sum(own: RawCounts, later: Sequence[RawCounts], earlier: Sequence[RawCounts
 
 def _unknown_usage(theirs: Usage, cpu_ns: int) -> dict[str, str]:
     if theirs.page_faults < 0 or theirs.cpu_ns < -descendants.ROUNDING_NS:
-        return dict.fromkeys(("cpu_seconds", "page_faults"), reasons.PROCESS_LOST)
+        return dict.fromkeys(_USAGE, reasons.PROCESS_LOST)
     if theirs.faults_reaped_elsewhere and cpu_ns < _LEAST_TIMES_THE_ROUNDING * descendants.ROUNDING_NS:
         return {"cpu_seconds": reasons.ROUNDED_TO_TICKS}
     return {}

@@ -29,6 +29,10 @@ PROCESS_LOST = (
     "a child process left without being waited for, and took its usage with it; "
     "wait for every process that the work starts"
 )
+ALREADY_BUSY = (
+    "a child process was busy before the call, and its work would be counted too; "
+    "let a new pool finish a task in the factory, and end what any column leaves running"
+)
 ROUNDED_TO_TICKS = (
     "work ran in processes that a fork server or a pool reaped, whose time Linux rounds to clock ticks; "
     "keep the processes from one call to the next, or measure longer work"

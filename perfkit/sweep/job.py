@@ -71,11 +71,13 @@ class _Runs(ExitStack):
         self._options, self._prepared = workload.options, prepared
         self._values = request.arguments.placeholders(request.seed)
         self._scratch = scratch if workload.uses_tmp() else None
+        self.files_of_prepare: set[str] = set()
         self.have_pauses = bool(self._scratch or workload.options.prepare or workload.options.cleanup)
 
     def begin_next(self, *, finds_files: bool = False) -> None:
         self.close()
-        values = self.enter_context(self._options.around_run(self._values, self._scratch))
+        found = self.files_of_prepare if finds_files else None
+        values = self.enter_context(self._options.around_run(self._values, self._scratch, found))
         self._prepared.begin_run(values, finds_files=finds_files)
 
 
@@ -85,11 +87,12 @@ def run_job(
     """None if the round was called off. `scratch` is the folder in which each {tmp} is made."""
     has_several_cpus = len(os.sched_getaffinity(0)) > 1
     with (
-        Meter(request.group, whole_process=True) as meter,
+        Meter(request.group, whole_process=not workload.is_program) as meter,
         closing(workload.prepare(request.arguments, request.seed, array)) as prepared,
         _Runs(workload, prepared, request, scratch) as runs,
     ):
         runs.begin_next(finds_files=request.finds_files)
+        meter.wait_until_idle()
         if not barrier.wait_for_all(request.job, request.case.jobs, shares_cpu=request.oversubscribed):
             return None
         try:
@@ -102,7 +105,7 @@ def run_job(
         busy_from = time.monotonic_ns()
         pauses = tuple(_keep_busy(prepared, runs, barrier, request.case.jobs))
         timeline = Timeline(reading.start_ns, reading.end_ns, busy_from, time.monotonic_ns(), pauses)
-        files = prepared.files_used() if request.finds_files else set()
+        files = prepared.files_used() | runs.files_of_prepare if request.finds_files else set()
     if has_several_cpus:  # Moving among a job's own CPUs is no disturbance.
         reading = replace(reading, migrations=None)
     return JobResult(reading, counts, timeline, list(_notes(reading, workload)), files)

@@ -94,7 +94,7 @@ class _Runner:
         self._pool: WorkerPool | None = None
         self._pool_key: tuple[InputRecord | None, ...] = ()
         self.workers = ExitStack()
-        self._files = FileWatch(journal, sweep.experiment.workloads)
+        self._files = FileWatch(sweep.folder, journal, sweep.experiment.workloads)
         self.outcome = Outcome[Repeat](sweep.folder, found=len(sweep.repeats) - len(pending))
 
     def run_all(self, own: InputRecord | None, repeats: Sequence[Repeat]) -> None:
@@ -163,7 +163,7 @@ class _Runner:
             self._announce(repeat, warming_up=True)
             groups = self._sweep.placement.passes(repeat.case.jobs)[0]
             results = self._run_round(pool, self._requests(repeat._replace(number=_WARM_UP), groups))
-            self._files.add(repeat.case.series, results[0].files)
+            self._files.add(repeat.case.series, (file for result in results for file in result.files))
 
     def _measure(self, pool: WorkerPool, repeat: Repeat) -> None:
         self._warm_up(pool, repeat)  # Does nothing unless a worker has been replaced.
@@ -196,7 +196,7 @@ class _Runner:
                 group,
                 job,
                 crowded,
-                finds_files=repeat.number == _WARM_UP and job == 0,
+                finds_files=repeat.number == _WARM_UP,
             )
             for job, group in enumerate(groups)
         ]

@@ -63,7 +63,7 @@ class PreparedRun(ABC):
         """Hear of the next run. If it `finds_files`, it is a warm-up, and `files_used` will be asked."""
 
     def files_used(self) -> set[str]:
-        """The user's code and inputs, by absolute path or by name in PATH. A change keeps samples apart."""
+        """The user's code and data, by absolute path or by name in PATH. A change keeps samples apart."""
         return set()
 
     def close(self) -> None:  # noqa: B027 (few need to)
@@ -102,8 +102,8 @@ class Workload(ABC):
     options: RunOptions = field(default_factory=RunOptions)
     kind: ClassVar[str]
     """Its kind's name in a manifest."""
-    rereads_files: ClassVar[bool] = False
-    """Whether each run loads its files anew, so that a change during a sweep would reach the samples."""
+    is_program: ClassVar[bool] = False
+    """Whether each run is a process of its own, which loads its files anew and is counted apart."""
 
     @property
     def name(self) -> str:

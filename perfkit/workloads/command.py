@@ -3,8 +3,6 @@
 import os
 import shlex
 import shutil
-import tempfile
-import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,9 +23,7 @@ from perfkit.workloads.base import (
     digest_of,
 )
 from perfkit.workloads.options import Values
-from perfkit.workloads.used_files import SCRIPT_SUFFIXES, files_of_command, is_older_file
-
-_CLOCK_REALTIME_COARSE = 5  # Files get their dates from this one.
+from perfkit.workloads.used_files import SCRIPT_SUFFIXES, files_of_command, words_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class CommandWorkload(Workload):
     """A command line, in which {NAME} stands for a parameter's value, and so do {seed}, {job} and {tmp}."""
 
     kind: ClassVar[str] = "command"
-    rereads_files: ClassVar[bool] = True
+    is_program: ClassVar[bool] = True
 
     def check_spelling(self) -> None:
         template.check_words("--command", self.spec)
@@ -57,7 +53,7 @@ class CommandWorkload(Workload):
         template.check_program("--command", self.spec, values, may_be_built=bool(self.options.prepare))
         run = self.invocation(values)
         if run.output and Path(run.output).is_file():
-            words = (shutil.which(run.argv[0]) or "", *run.argv[1:])
+            words = (shutil.which(run.argv[0]) or "", *words_of(run.argv))
             if any(os.path.isfile(word) and Path(word).samefile(run.output) for word in words):  # noqa: PTH113 (any text may be tried)
                 raise PerfkitError(
                     f"--output {run.output} would empty a file that the command names; give another"
@@ -75,6 +71,8 @@ class CommandWorkload(Workload):
 
         A file that a parameter names counts only for the cases with that value, so that values can be added.
         """
+        if self.options.prepare:  # That may build them, and differently for each value.
+            return {}
         words = shlex.split(self.spec)
         digests = {CODE: digest_of(_code_files(words).values())}
         for arguments in runs:
@@ -95,32 +93,27 @@ def _code_files(argv: Sequence[str]) -> dict[int, str]:
 class _PreparedCommand(PreparedRun):
     def __init__(self, workload: CommandWorkload, placeholders: Values) -> None:
         self._workload, self._launcher = workload, Launcher()
-        self._files: set[str] = set()
-        self._began = time.clock_gettime_ns(_CLOCK_REALTIME_COARSE)  # What --prepare writes is output too.
         self.begin_run(placeholders, finds_files=False)
 
     def begin_run(self, placeholders: Values, *, finds_files: bool) -> None:
-        self._invocation, self._is_traced = self._workload.invocation(placeholders), finds_files
+        self._invocation = self._workload.invocation(placeholders)
+        self._is_traced = finds_files
 
     def measure(self, meter: Meter) -> Reading:
-        if not self._is_traced:
-            return meter.measure_command(self._invocation, self._launcher)
-        with tempfile.NamedTemporaryFile(prefix="perfkit-") as log:
-            try:
-                return meter.measure_command(replace(self._invocation, trace_log=log.name), self._launcher)
-            except CommandFailed as failure:  # Such as sudo, a debugger, or a leak checker.
+        try:
+            return meter.measure_command(replace(self._invocation, is_traced=self._is_traced), self._launcher)
+        except CommandFailed as failure:
+            if self._is_traced:  # Such as sudo, a debugger, or a leak checker.
                 raise TracedRunFailed(str(failure)) from failure
-            finally:
-                self._files = files_of_command(self._invocation.argv, log.read(), self._began)
-                if is_older_file(self._invocation.input, self._began):
-                    self._files.add(str(Path(self._invocation.input).absolute()))
+            raise
 
     def keep_busy(self, stop: StopFlag) -> None:
         """Always to its end: a program killed half way may leave files that spoil its next run."""
         self._launcher.run(self._invocation)
 
     def files_used(self) -> set[str]:
-        return self._files
+        source = str(Path(self._invocation.input).absolute())
+        return {source, *files_of_command(self._invocation.argv, self._launcher.trace)}
 
     def close(self) -> None:
         self._launcher.close()

@@ -5,6 +5,7 @@ import inspect
 import math
 import pickle
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -15,11 +16,15 @@ from perfkit.results.manifest import CODE
 from perfkit.workloads.base import Arguments, Array, PreparedCall, PreparedRun, Workload, digest_of
 from perfkit.workloads.importing import import_function, is_function_name
 from perfkit.workloads.signature import POINTS, bind
-from perfkit.workloads.used_files import files_of_modules, mapped_libraries
+from perfkit.workloads.used_files import links_to, mapped_libraries
+from perfkit.workloads.used_modules import files_of_modules
 
 _SEEDS = 2**32  # What scikit-learn's random_state and numpy's RandomState accept.
 _SECONDS_PER_VALUE = 0.7e-9
 _LAZY = (inspect.isgeneratorfunction, inspect.iscoroutinefunction, inspect.isasyncgenfunction)
+
+_libraries_by_module: defaultdict[str, set[str]] = defaultdict(set)
+"""A library is loaded once in a worker, and is then used by every factory of the module that loaded it."""
 
 
 @dataclass(frozen=True)
@@ -168,5 +173,10 @@ class _PreparedFunction(PreparedCall):
         self._homes, self._modules, self._libraries = homes, modules, libraries
 
     def files_used(self) -> set[str]:
-        modules = files_of_modules(self._homes(), set(sys.modules) - self._modules)
-        return modules | (mapped_libraries() - self._libraries)
+        homes, libraries = self._homes(), mapped_libraries() - self._libraries
+        for name in homes:
+            _libraries_by_module[name] |= libraries
+        libraries.update(*(_libraries_by_module[name] for name in homes))
+        return (
+            files_of_modules(homes, set(sys.modules) - self._modules) | libraries | set(links_to(libraries))
+        )

@@ -11,11 +11,12 @@ from perfkit.counters.launcher import PIPE, CommandFailed, Invocation, Launcher
 from perfkit.errors import PerfkitError
 from perfkit.workloads import template
 from perfkit.workloads.template import TMP
+from perfkit.workloads.used_files import files_of_command
 
 Values = Mapping[str, object]
 
 _NULL = "null"
-_SPECIAL_OUTPUTS = {_NULL: os.devnull, "pipe": PIPE}
+_SPECIAL_OUTPUTS = {"": os.devnull, _NULL: os.devnull, "pipe": PIPE}
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class RunOptions:
     prepare: str = ""
     cleanup: str = ""
     input: str = ""
-    output: str = _NULL
+    output: str = ""
     ok_exit: tuple[int, ...] = (0,)
 
     @property
@@ -73,7 +74,8 @@ class RunOptions:
             return
         if target.is_dir() or not (self.prepare or self.mentions(TMP) or target.parent.is_dir()):
             raise PerfkitError(
-                f"--output {target} cannot be written; give null, pipe, or a file in a folder that exists"
+                f"--output {target} cannot be written; give null, pipe, or a file in a folder that exists "
+                "(the results folder is --out)"
             )
         if self.input and _is_same_file(source, target):
             raise PerfkitError(f"--output {target} would empty the --input; give it another name")
@@ -84,10 +86,11 @@ class RunOptions:
         return Invocation(argv, source or os.devnull, _SPECIAL_OUTPUTS.get(self.output, target), self.ok_exit)
 
     @contextmanager
-    def around_run(self, values: Values, scratch: str | None) -> Iterator[Values]:
+    def around_run(self, values: Values, scratch: str | None, found: set[str] | None) -> Iterator[Values]:
         """Gives the values of one run. With a `scratch` folder, they include a new directory in it as {tmp}.
 
-        What --prepare leaves running, such as a server, stays until --cleanup has run.
+        What --prepare leaves running, such as a server, stays until --cleanup has run. The files that it
+        uses, such as the sources that it builds, are added to `found`.
         """
         with ExitStack() as stack:
             if scratch:
@@ -97,7 +100,8 @@ class RunOptions:
                 yield values
                 return
             launcher = stack.enter_context(Launcher())
-            self._run(launcher, "prepare", values)
+            if found is None or not self._prepare_traced(launcher, values, found):
+                self._run(launcher, "prepare", values)
             try:
                 yield values
             except BaseException:
@@ -105,6 +109,19 @@ class RunOptions:
                     self._run(launcher, "cleanup", values)
                 raise
             self._run(launcher, "cleanup", values)
+
+    def _prepare_traced(self, launcher: Launcher, values: Values, found: set[str]) -> bool:
+        """False if it must be run again: a server cannot be left traced, and some programs fail when traced."""
+        if not self.prepare:
+            return True
+        argv, is_done = template.argv_of(self.prepare, values), False
+        with suppress(CommandFailed):
+            is_done = not launcher.run(Invocation(argv, is_traced=True)).had_leftovers
+        found |= files_of_command(argv, launcher.trace)
+        if not is_done:
+            with suppress(CommandFailed):
+                self._run(launcher, "cleanup", values)
+        return is_done
 
     def _run(self, launcher: Launcher, flag: str, values: Values) -> None:
         if line := self._commands.get(flag):

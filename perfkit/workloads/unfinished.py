@@ -4,10 +4,12 @@ import inspect
 import io
 import sys
 from collections.abc import AsyncIterator, Awaitable, Iterator
+from itertools import islice
 from typing import Any
 
 from perfkit.errors import PerfkitError
 
+_MOST_ITEMS = 16
 # A class that has not been imported has no instances, so none is imported here.
 _HANDLES = (
     ("concurrent.futures", "Future", lambda future: not future.done(), "call its .result()"),
@@ -19,8 +21,8 @@ _HANDLES = (
 
 
 def refuse_unfinished(result: object) -> None:
-    """Raise PerfkitError if the result, or an end of a list of results, is a promise of work."""
-    for one in (*result[-1:], *result[:1]) if type(result) in (list, tuple) else (result,):  # type: ignore[index]
+    """Raise PerfkitError if the result, or one of the first items that it holds, is a promise of work."""
+    for one in (result, *_some_items(result)):
         if fix := _how_to_finish(one):
             if inspect.iscoroutine(one):
                 one.close()  # Or Python would warn of it too.
@@ -28,6 +30,15 @@ def refuse_unfinished(result: object) -> None:
                 f"the call returned with its work not done ({type(one).__name__}), "
                 f"so its time would be wrong; {fix} within the call"
             )
+
+
+def _some_items(result: Any) -> list[object]:
+    """The last comes first, as it is the likeliest to be unfinished."""
+    if type(result) not in (list, tuple, set, dict):
+        return []
+    items = result.values() if type(result) is dict else result
+    last = [] if type(result) is set else islice(reversed(items), 1)
+    return [*last, *islice(items, _MOST_ITEMS)]
 
 
 def _how_to_finish(value: Any) -> str | None:

@@ -1,68 +1,61 @@
-"""Which of the files that a run touched count as the workload: the user's code, and inputs that it names."""
+"""Which of the files that a command touched count as the workload: the user's code, and its inputs."""
 
-import ast
-import functools
-import importlib.util
 import os
 import re
 import shutil
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from types import ModuleType
 
 SCRIPT_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".R", ".jl", ".lua", ".jar")
 
-_CODE = re.compile(r"\.(so(\.[0-9.]+)?|pm|mjs|cjs|class|php|tcl|awk|bash|wasm)$")
+_LIBRARY = re.compile(r"\.so(\.[0-9.]+)?$")
+_OTHER_CODE = (".pyc", ".pm", ".mjs", ".cjs", ".class", ".php", ".tcl", ".awk", ".bash", ".wasm")
 # These differ between the nodes of a cluster, and there are thousands.
 _INSTALLED = re.compile(
-    r"^/((usr/)?lib(32|64)?|usr/share|etc|proc|sys)/|/((site|dist)-packages|lib(64)?/python3[^/]*|node_modules)/"
+    r"^/((usr/)?lib(32|64)?|usr/(share|include)|etc)/"
+    r"|/((site|dist)-packages|lib(64)?/python3[^/]*|node_modules)/"
 )
+_NOT_ON_DISK = ("/proc/", "/sys/", "/dev/pts/")
 _WORD = re.compile(r"""[^\s;&|<>()'"`=]+""")
 _PERFKIT = f"{Path(__file__).resolve().parents[1]}/"
 
 
-def files_of_command(argv: Sequence[str], trace: bytes, began_ns: int) -> set[str]:
-    """From the launcher's log of a run. Whatever was written since `began_ns` is output, and is left out.
+def words_of(argv: Sequence[str]) -> set[str]:
+    """All that may name a file, also within the script of an `sh -c`."""
+    return {*argv, *(word for text in argv for word in _WORD.findall(text))}
 
-    These are the programs that ran, the user's scripts and libraries, and the files that it names and reads.
-    Without a log, they are the programs and scripts that it names.
+
+def files_of_command(argv: Sequence[str], trace: bytes) -> set[str]:
+    """From the launcher's log of a run, which is empty if it could not be traced. Outputs are among them.
+
+    They are the programs that ran, the programs and scripts that the command names, and of what it read:
+    the user's code, what it names, and what lies under the working directory and is not hidden.
     """
-    logged: dict[str, set[str]] = {"x": set(), "r": set(), "w": set()}
-    for entry in set(os.fsdecode(trace).split("\0")[:-1]):
-        logged[entry[0]].add(entry[1:])
-    words = {*argv, *(word for text in argv for word in _WORD.findall(text)), *logged["x"]}
-    # Each file as it is to be found again, with its path now.
-    named = {path: path for path in map(os.path.abspath, words)}
-    named |= {word: path for word in words if "/" not in word and (path := shutil.which(word))}
-    opened = logged["x"] | logged["r"]
-    found = {
-        file: path
-        for file, path in named.items()
-        if (os.path.realpath(path) in opened if trace else _is_code(path))
-    }
-    code = (_source_of(path) for path in logged["r"] if _is_users(path) and _is_code(path))
-    found |= {path: path for path in code}
-    return {
-        file
-        for file, path in found.items()
-        if os.path.realpath(path) not in logged["w"] and is_older_file(path, began_ns)
-    }
+    entries = set(os.fsdecode(trace).split("\0")[:-1])
+    ran = {entry[1:] for entry in entries if entry[0] == "x"}
+    read = {entry[1:] for entry in entries if entry[0] == "r" and not entry.startswith(_NOT_ON_DISK, 1)}
+    words, opened = words_of(argv), ran | read
+    named = {path: path for path in map(os.path.abspath, words | ran)}
+    named |= {word: path for word in words | ran if "/" not in word and (path := shutil.which(word))}
+    found = {file for file, path in named.items() if os.path.realpath(path) in opened or _is_code(path)}
+    folders = {os.path.realpath(word) for word in (".", *filter(None, words)) if os.path.isdir(word)}  # noqa: PTH112 (any text may be tried)
+    own = [path for path in read if is_users(path) and (_is_code(path) or _lies_in(path, folders))]
+    return found | set(map(_source_of, own)) | set(links_to(filter(_LIBRARY.search, own)))
 
 
-def is_older_file(path: str, moment_ns: int) -> bool:
-    """Whether it is an ordinary file on a disk that has not changed since that moment."""
-    is_on_disk = not os.path.realpath(path).startswith(("/proc/", "/sys/"))
-    return is_on_disk and os.path.isfile(path) and Path(path).stat().st_ctime_ns < moment_ns  # noqa: PTH113 (any text may be tried)
-
-
-def _is_users(path: str) -> bool:
+def is_users(path: str) -> bool:
+    """Whether a file is neither the system's nor part of an installed package."""
     return not (_INSTALLED.search(path) or path.startswith(_PERFKIT))
 
 
+def _lies_in(path: str, folders: Iterable[str]) -> bool:
+    """Hidden folders hold caches and settings, which change all the time."""
+    return any(path.startswith(f"{folder}/") and "/." not in path[len(folder) :] for folder in folders)
+
+
 def _is_code(path: str) -> bool:
-    return path.endswith((*SCRIPT_SUFFIXES, ".pyc")) or bool(_CODE.search(path)) or _is_program(path)
+    return path.endswith((*SCRIPT_SUFFIXES, *_OTHER_CODE)) or bool(_LIBRARY.search(path)) or _is_program(path)
 
 
 def _is_program(path: str) -> bool:
@@ -80,47 +73,15 @@ def _source_of(path: str) -> str:
     return str(folder.parent / f"{name.partition('.')[0]}.py") if folder.name == "__pycache__" else path
 
 
+def links_to(libraries: Iterable[str]) -> Iterator[str]:
+    """Linux tells only where a link led. Those that lie beside a library, or here, may lead elsewhere later."""
+    targets = set(map(Path, libraries))
+    for folder in {target.parent for target in targets} | ({Path.cwd()} if targets else set()):
+        yield from (str(one) for one in folder.glob("*.so*") if Path(os.path.realpath(one)) in targets)
+
+
 def mapped_libraries() -> set[str]:
     """The user's own files that this process has mapped as code."""
     lines = (line.split(maxsplit=5) for line in os.fsdecode(Path("/proc/self/maps").read_bytes()).split("\n"))
     paths = {line[5] for line in lines if len(line) > 5 and "x" in line[1]}
-    return {path for path in paths if path.startswith("/") and _is_users(path)}
-
-
-def files_of_modules(homes: Iterable[str], newly_loaded: Iterable[str]) -> set[str]:
-    """The files of the user's modules that those in `homes` import, in any number of steps.
-
-    A worker serves every column, so a module that is not new to it may still be this column's. The
-    packages of `homes` count as the user's even where they are installed.
-    """
-    waiting = [*homes, *newly_loaded]
-    packages = {name.partition(".")[0] for name in homes} - {"perfkit", *sys.stdlib_module_names}
-    found: set[str] = set()
-    while waiting:
-        name = waiting.pop()
-        module = sys.modules.get(name)
-        path = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-        is_new = isinstance(path, str) and path not in found
-        if path and is_new and (name.partition(".")[0] in packages or _is_users(path)):
-            found.add(path)
-            waiting += _imports(path, vars(module).get("__package__"))
-    return {os.path.abspath(path) for path in found}  # noqa: PTH100
-
-
-@functools.cache
-def _imports(path: str, package: str | None) -> list[str]:
-    try:
-        names = list(_imported_names(ast.parse(Path(path).read_bytes()), package))
-    except (OSError, SyntaxError, ValueError):  # It is compiled.
-        return []
-    return [name.rsplit(".", parts)[0] for name in names for parts in range(name.count(".") + 1)]
-
-
-def _imported_names(tree: ast.AST, package: str | None) -> Iterator[str]:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            with suppress(ImportError):
-                source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (f"{source}.{alias.name}" for alias in node.names)
+    return {path for path in paths if path.startswith("/") and is_users(path)}

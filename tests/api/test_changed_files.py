@@ -22,6 +22,10 @@ def build(version):
     script("prog", f"true {version}")
     Path("helper.py").write_text(f"VERSION = {'1' * version}\n")
     Path("data").write_text(f"{version}\n")
+    Path("sub").mkdir(exist_ok=True)
+    for copy in ("sub/data", "data1"):
+        shutil.copy("data", copy)
+    Path("data0").write_text("the same")
 
 
 @pytest.mark.parametrize(
@@ -35,6 +39,13 @@ def build(version):
         pytest.param(f"--command '{PYTHON} -m main'", "helper.py", marks=slow),
         pytest.param("--command cat --input data", "data", marks=slow),
         pytest.param("--command 'sort data'", "data", marks=slow),
+        pytest.param("--command cat --input 'data{job}' --jobs 2", "data1", marks=slow),
+        pytest.param("--command 'env -C sub sort data'", "sub/data", marks=slow),
+        pytest.param("--command 'grep -r . sub'", "sub/data", marks=slow),
+        pytest.param("--command \"sh -c 'cat <> data'\"", "data", marks=slow),
+        pytest.param("--command 'true {tmp}' --prepare 'cp data {tmp}'", "data", marks=slow),
+        pytest.param("--command './untraceable ./prog'", "prog", marks=slow),
+        pytest.param("--workload late:in_a_pool", "helper.py", marks=slow),
         ("--workload main:imports", "helper.py"),
         pytest.param("--workload main.py:imports", "helper.py", marks=slow),
         pytest.param("--workload late:imports", "helper.py", marks=slow),
@@ -47,13 +58,16 @@ def test_a_changed_file_is_named_and_its_folder_refused(flags, changed, capsys, 
     monkeypatch.setattr(sys, "path", list(sys.path))
     build(1)
     script("wrapper", 'name=pro; "./${name}g"')
+    script("untraceable", "grep -q 'TracerPid:.0' /proc/self/status && \"$@\"")
     Path("Makefile").write_text("all:\n\t./wrapper\n")
     Path("main.c").write_text("int value(void);\nint main(void) { return !value(); }\n")
     cc("main.c", "-L.", "-lvalue", "-Wl,-rpath,$ORIGIN", "-o", "linked")
     Path("main.py").write_text("import helper\ndef imports(): return int\n")
     Path("late.py").write_text(
-        "import ctypes, importlib\n"
+        "import ctypes, importlib, multiprocessing\n"
         "def imports(): return lambda: importlib.import_module('hel' + 'per')\n"
+        "def task(): import helper\n"
+        "def in_a_pool(): return lambda: multiprocessing.Pool(1).apply(task)\n"
         "def loads(): return ctypes.CDLL('./libvalue.so').value\n"
     )
     assert command(f"{flags} --out mine") == command(f"{flags} --out mine") == 0
@@ -113,8 +127,8 @@ def test_what_a_run_or_its_prepare_writes_is_not_taken_for_code():
 def test_a_program_that_changes_during_a_sweep_stops_it_and_keeps_the_earlier_samples(capsys):
     script("prog", "true")
     script("wrapper", "./prog; echo >> runs; test $(wc -l < runs) != 4 || echo true >> prog")
-    assert command("--command ./wrapper --repeats 9") == 2
-    assert "prog changed while ./wrapper was being measured" in capsys.readouterr().err
+    assert command("--command ./wrapper --repeats 9 --prepare true") == 2
+    assert "prog changed after the first samples of ./wrapper" in capsys.readouterr().err
     assert len(read_run(only_folder()).repeats) == 2
 
 
@@ -146,15 +160,44 @@ def test_a_closure_is_held_against_what_its_modules_import(monkeypatch, tmp_path
 
 
 @slow
-def test_a_program_that_fails_under_a_tracer_is_measured_and_watched_all_the_same():
-    script("prog", "grep -q 'TracerPid:.0' /proc/self/status")
-    assert command("--command 'env ./prog' --out mine") == 0
-    script("prog", "true")
-    assert command("--command 'env ./prog' --out mine") == 2
+@pytest.mark.parametrize("is_built_already", [False, True])
+def test_a_program_that_prepare_builds_resumes_and_is_not_pooled_with_its_next_version(is_built_already):
+    script("source", "true")
+    Path("Makefile").write_text("prog: source\n\tcp source prog\n")
+    if is_built_already:
+        subprocess.run(["make", "-s"], check=True)
+    line = "--command ./prog --prepare 'make -s' --out mine"
+    assert command(line) == command(f"{line} --repeats 2") == 0
+    script("source", "true changed")
+    assert command(f"{line} --repeats 3") == 2
+    assert len(read_run("mine").repeats) == 2
+
+
+@slow
+def test_what_another_column_writes_and_the_results_themselves_are_no_change():
+    line = (
+        "--command \"sh -c 'date +%N > shared'\" --command 'cat shared' --command 'grep -r x .' --ok-exit 0,1"
+    )
+    Path("shared").touch()
+    assert command(f"{line} --repeats 3") == 0
+
+
+@slow
+def test_a_library_counts_for_each_factory_of_its_module_and_so_does_the_link_to_it(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    for version in (1, 2):
+        build(version)
+        Path("libvalue.so").rename(f"libvalue.so.{version}")
+    Path("libvalue.so").symlink_to("libvalue.so.1")
+    Path("twins.py").write_text("import ctypes\nctypes.CDLL('./libvalue.so')\na = b = lambda: int\n")
+    assert command("--workload twins:a --workload twins:b --out mine") == 0
+    Path("libvalue.so").unlink()
+    Path("libvalue.so").symlink_to("libvalue.so.2")
+    assert [command(f"--workload twins:{name} --out mine") for name in "ab"] == [2, 2]
 
 
 def test_without_a_trace_the_named_programs_and_scripts_count(tmp_path):
     script("prog", "true")
     subprocess.run(["touch", "tool.py", "out.txt"], check=True)
-    found = files_of_command(["sh", "-c", "A=1 ./prog;python3x 'tool.py' >out.txt"], b"", began_ns=2**63)
+    found = files_of_command(["sh", "-c", "A=1 ./prog;python3x 'tool.py' >out.txt"], b"")
     assert found == {"sh", f"{tmp_path}/prog", f"{tmp_path}/tool.py"}

@@ -14,7 +14,7 @@ from perfkit.cli import _parse
 from perfkit.cli._plan import plan_from
 from perfkit.results import read_run
 from tests.api.running import command, lines_of, measure, only_folder, script
-from tests.sweep.sweeping import is_alive
+from tests.sweep.sweeping import is_alive, wait_until
 
 
 def test_every_run_has_its_own_directory_between_its_prepare_and_its_cleanup():
@@ -50,7 +50,12 @@ def test_a_function_gets_them_too_and_each_column_may_have_its_own():
     def factory():
         return lambda: Path("a").rename("taken")
 
-    measure({"function": factory, "command": "rm b"}, prepare=["touch a", "touch b"], repeats=2)
+    measure(
+        {"function": factory, "command": "rm b"},
+        prepare=["touch a", "touch b"],
+        cleanup=["", "true"],
+        repeats=2,
+    )
     assert [Path(name).exists() for name in ("a", "b", "taken")] == [False, False, True]
 
 
@@ -76,6 +81,15 @@ def test_each_distinct_failure_is_told_with_the_step_that_failed(capsys):
     assert Path("cleaned139").exists()
     assert command("--command 'touch ran' --prepare false") == 1
     assert "--prepare exited with status 1" in capsys.readouterr().err and not Path("ran").exists()
+
+
+@pytest.mark.slow
+def test_a_timeout_ends_processes_that_have_left_the_workers_group():
+    daemon = "sh -c 'setsid sleep 100 & echo $! >> pids; {}'"
+    line = f'--command "{daemon.format("wait")}" --prepare "{daemon.format("true")}" --timeout 3'
+    assert command(line) == 1
+    assert len(lines_of("pids")) > 1
+    wait_until(lambda: not any(is_alive(int(pid)) for pid in lines_of("pids")))
 
 
 def test_streams_statuses_and_peak_memory():
@@ -111,6 +125,7 @@ def test_a_shells_own_variables_named_tmp_and_job_are_left_alone():
         ("--input points.npy --output ./points.npy", "would empty the --input"),
         ("--command ./prog --output prog", "would empty"),
         ("--command 'cat points.npy' --output points.npy", "would empty"),
+        ("--command \"sh -c 'sort points.npy'\" --output points.npy", "would empty"),
         ("--ok-exit 0,256", "from 0 to 255"),
         ("--ok-exit any", "exit statuses, such as 0,1"),
         ("--cpus-per-job 0", "give 1 or more"),
@@ -143,7 +158,7 @@ def test_the_options_come_back_from_a_plans_flags_and_its_json():
     )
     plan = plan_from(_parse(shlex.split(line)))
     described = [(one.spec, one.options.prepare, one.options.output) for one in plan.columns()]
-    assert described == [("a", "p1", "pipe"), ("m:f", "p2", "null"), ("b", "p3", "-x")]
+    assert described == [("a", "p1", "pipe"), ("m:f", "p2", ""), ("b", "p3", "-x")]
     again = plan_from(_parse(["concurrency", *plan_flags(plan)]))
     assert [one.options for one in again.columns()] == [one.options for one in plan.columns()]
     assert (again.cpus_per_job, Plan.from_json(plan.to_json())) == (2, plan)

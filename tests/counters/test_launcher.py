@@ -30,12 +30,17 @@ def program(request, tmp_path_factory):
 
 
 @pytest.fixture
-def run(program, tmp_path, monkeypatch):
+def started(program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(launcher, "PROGRAM", program)
     with Launcher() as started:
-        yield lambda *argv, **options: started.run(Invocation(argv, **options))
+        yield started
     assert started._process.returncode == 0
+
+
+@pytest.fixture
+def run(started):
+    return lambda *argv, **options: started.run(Invocation(argv, **options))
 
 
 def test_peak_memory_is_the_programs_own_whatever_its_caller_and_earlier_runs_hold(run):
@@ -73,13 +78,13 @@ def test_only_the_accepted_statuses_pass_and_never_a_signal(run):
             run(*argv, ok_exit=(1,))
 
 
-@pytest.mark.parametrize("trace_log", ["", "log"])
-def test_what_a_command_leaves_running_is_ended_even_in_another_session(run, trace_log):
+@pytest.mark.parametrize("is_traced", [False, True])
+def test_what_a_command_leaves_running_is_ended_even_in_another_session(run, is_traced):
     daemon = "setsid sh -c 'sleep 100 & echo $$ $! > new; mv new pids; wait' &"
-    ended = run("sh", "-c", f"{daemon} until test -e pids; do sleep 0.01; done", trace_log=trace_log)
+    ended = run("sh", "-c", f"{daemon} until test -e pids; do sleep 0.01; done", is_traced=is_traced)
     assert ended.had_leftovers
     assert [is_alive(int(pid)) for pid in Path("pids").read_text().split()] == [False, False]
-    assert not run("sh", "-c", "true & wait", trace_log=trace_log).had_leftovers
+    assert not run("sh", "-c", "true & wait", is_traced=is_traced).had_leftovers
 
 
 def test_leftovers_that_are_kept_end_with_the_launcher(program, tmp_path, monkeypatch):
@@ -99,7 +104,7 @@ def test_the_work_of_an_orphan_that_ends_within_the_run_is_counted(run):
     assert run("sh", "-c", script, "sh", *PYTHON, TOUCH_PAGES, "20000").page_faults > 20000
 
 
-def test_a_trace_lists_programs_and_files_through_threads_signals_and_a_pipe(run, tmp_path):
+def test_a_trace_lists_programs_and_files_through_threads_signals_and_a_pipe(started, run, tmp_path):
     Path("read").touch()
     script = (
         "import os, signal, subprocess, threading;"
@@ -107,10 +112,10 @@ def test_a_trace_lists_programs_and_files_through_threads_signals_and_a_pipe(run
         "os.kill(os.getpid(), signal.SIGUSR1); os.open('read', os.O_RDONLY);"
         "threading.Thread(target=subprocess.run, args=(['head', '-c', '3000000', '/dev/zero'],)).start()"
     )
-    run(*PYTHON, script, trace_log="log", output=PIPE)
-    assert {"xhead", f"r{tmp_path}/read", f"w{tmp_path}/signalled"} <= set(
-        Path("log").read_text().split("\0")
-    )
+    run(*PYTHON, script, is_traced=True, output=PIPE)
+    logged = set(started.trace.decode().split("\0"))
+    assert {"xhead", f"r{tmp_path}/read"} <= logged
+    assert Path("signalled").exists() and f"r{tmp_path}/signalled" not in logged
 
 
 def test_a_request_that_is_cut_short_ends_the_launcher_and_runs_nothing(program, tmp_path):

@@ -55,6 +55,19 @@ def test_cpu_time_that_linux_rounds_to_ticks_is_left_empty_with_the_reason(tmp_p
     assert not is_short.any() or "cpu_seconds is missing from some samples: work ran in processes" in notes
 
 
+def test_nothing_is_counted_while_a_child_is_busy_with_other_work():
+    group = real_group("page-faults")
+    with (
+        subprocess.Popen(["sh", "-c", "while :; do :; done"]) as busy,
+        Meter(group, whole_process=True) as meter,
+    ):
+        meter.wait_until_idle()
+        reading = meter.measure(int)
+        busy.kill()
+    assert (reading.cpu_seconds, reading.page_faults, reading.counts) == (None, None, {"page_faults": None})
+    assert "was busy before the call" in reading.missing["cpu_seconds"]
+
+
 def test_counts_are_empty_with_the_reason_if_a_running_thread_cannot_be_counted(monkeypatch):
     group, real = real_group("page-faults"), Group.try_open
 
@@ -91,6 +104,8 @@ def call():
         (lambda: re.finditer("a", "a"), "list"),
         (lambda: sqlite3.connect("").execute("select 1"), "list"),
         (Future, "result"),
+        (lambda: {"a": Future()}, "result"),
+        (lambda: (1, filter(None, []), 2), "list"),
         (lambda: [None, Future()], "result"),
     ],
 )
