@@ -26,7 +26,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/clang-format --dry-run -Werror $(C_FILES)
 
 clean:
-	rm -rf build dist *.egg-info perfkit/*.so perfkit/model/_replay* $(VENV)
+	rm -rf build dist *.egg-info perfkit/*.so perfkit/counters/_launcher perfkit/model/_replay* $(VENV)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

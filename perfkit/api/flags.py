@@ -1,5 +1,7 @@
 """From a plan back to the command line that gives it."""
 
+import os
+import re
 import shlex
 from collections.abc import Iterator
 
@@ -44,7 +46,15 @@ def command_line(plan: Plan) -> str:
     """The command that reproduces `plan`, quoted for a shell. None can if a column is a Python object."""
     if any(isinstance(workload, FunctionObjectWorkload) for workload in plan.named):
         return ""
-    return shlex.join(["perfkit", plan.study, *plan_flags(plan)])
+    return " ".join(map(_quoted, ["perfkit", plan.study, *plan_flags(plan)]))
+
+
+def _quoted(word: str) -> str:
+    """A line break or a stray byte would not survive being shown and copied, so it is escaped for bash."""
+    if word.isprintable():
+        return shlex.quote(word)
+    escaped = re.sub(rb"[^ -~]|['\\]", lambda match: b"\\x%02x" % ord(match[0]), os.fsencode(word))
+    return f"$'{escaped.decode()}'"
 
 
 def _columns(plan: Plan) -> Iterator[tuple[str, str]]:

@@ -11,6 +11,7 @@ from perfkit.api.console import Output
 from perfkit.api.progress import ProgressDisplay, narrowing_line
 from perfkit.api.settings import check_choice
 from perfkit.metrics import SECONDS
+from perfkit.report.printable import printable
 from perfkit.report.results import read_results
 from perfkit.report.terminal import closing_notes, derived_tables
 from perfkit.results import Note, Repeat, notes, write_tables
@@ -79,7 +80,8 @@ def _measure(sweep: Sweep, output: Output) -> Outcome[Repeat]:
         if kind not in told:  # The cases of a broken column tend to fail alike.
             told.add(kind)
             display.say(
-                f"failure in {sweep.manifest.describe(repeat.case)}: " + message.replace("\n", "\n    ")
+                f"failure in {printable(sweep.manifest.describe(repeat.case))}: "
+                + message.replace("\n", "\n    ")
             )
 
     try:

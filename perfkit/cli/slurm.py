@@ -1,6 +1,7 @@
 """perfkit slurm: run a sweep as a SLURM job array, and see how far it has come."""
 
 import argparse
+import os
 import shlex
 from collections import Counter
 from dataclasses import replace
@@ -16,6 +17,7 @@ from perfkit.cli._plan import add_plan_arguments, out_from, plan_from
 from perfkit.datasets.cache import data_folder
 from perfkit.machine import format_cpu_list
 from perfkit.slurm.status import STATES
+from perfkit.workloads.compiling import BUILD_VARIABLES
 
 _SUBMIT_EXAMPLES = """\
 perfkit slurm submit --dataset 3DR --jobs 1..10 --partition short --time 1:00:00 --out results/3DR
@@ -76,6 +78,7 @@ def _submit(args: argparse.Namespace) -> None:
     for note in manifest.notes:
         say(f"note: {note}")
     environment = {"PERFKIT_DATA": str(data_folder()), "PERFKIT_OFFLINE": "1"}
+    environment |= {name: os.environ[name] for name in BUILD_VARIABLES if name in os.environ}
     submission = slurm.prepare_submission(
         resolved.experiment, request, plan_flags(resolved.plan), environment
     )

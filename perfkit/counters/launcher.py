@@ -1,6 +1,7 @@
 """Runs programs through the launcher, a small process whose memory they do not inherit: kernels/launcher/."""
 
 import contextlib
+import fcntl
 import os
 import shutil
 import signal
@@ -74,7 +75,8 @@ class Launcher:
     def __init__(self) -> None:
         self.trace = b""
         """The log of all traced runs, in the form that kernels/launcher/trace.h gives."""
-        self._stderr = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (close() closes it)
+        self._stderr = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (close() closes it)
+        fcntl.fcntl(self._stderr, fcntl.F_SETFL, os.O_APPEND)  # So that emptying it also rewinds it.
         try:
             self._process = subprocess.Popen(
                 [PROGRAM], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._stderr

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from perfkit.workloads.base import Array, Workload
 
 _START_SECONDS = 120.0  # Importing numpy from a busy network file system can take a minute.
 _GRACE_SECONDS = 2.0  # For the other jobs to leave a round that was called off.
+_KERNEL_CRASH = re.compile(r"^the C kernel [^;\n]*", re.MULTILINE)  # As kernels/user/crash.c words it.
 
 
 class RoundFailed(Exception):
@@ -135,7 +137,10 @@ class WorkerPool:
 
     def _reap(self, job: int) -> RoundFailed:
         self._barrier.stop()
-        failure = self._failure(job, f"job {job} {self._workers[job].cause_of_death()}", died=True)
+        what = f"job {job} {self._workers[job].cause_of_death()}"
+        if crash := _KERNEL_CRASH.search(self._workers[job].stderr()):  # Figures show only the first line.
+            what += f": {crash[0]}"
+        failure = self._failure(job, what, died=True)
         self._remove(job)
         return failure
 

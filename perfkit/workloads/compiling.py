@@ -18,7 +18,7 @@ from perfkit.workloads.library import is_system_file
 INCLUDE_DIR = Path(__file__).resolve().parents[1] / "include"
 """The folder of perfkit.h."""
 
-_DEFAULTS = {"CC": "cc", "CPPFLAGS": "", "CFLAGS": "-O2 -g", "LDFLAGS": "", "LDLIBS": ""}
+BUILD_VARIABLES = {"CC": "cc", "CPPFLAGS": "", "CFLAGS": "-O2 -g", "LDFLAGS": "", "LDLIBS": ""}
 # As in a program, the file's calls go to its own functions, even if libc has one of that name.
 _COMPILING = ("-g", "-fPIC", "-fno-semantic-interposition")
 _LINKING = ("-shared", "-Wl,-Bsymbolic", "-Wl,-z,defs", "-Wl,--trace")
@@ -47,7 +47,9 @@ _builds: dict[tuple[Path, Path, str], Build] = {}
 
 def compiled(source: str) -> Build:
     """The library of a C file as it is now. A process compiles each version once."""
-    variables = {name: os.environ.get(name, "").strip() or default for name, default in _DEFAULTS.items()}
+    variables = {
+        name: os.environ.get(name, "").strip() or default for name, default in BUILD_VARIABLES.items()
+    }
     cc, cppflags, cflags, ldflags, ldlibs = (_words(*pair) for pair in variables.items())
     version = _run([*cc, "--version"], source).partition("\n")[0].strip()
     facts = {name: value for name, value in {"compiler": version, **variables}.items() if value}

@@ -111,7 +111,7 @@ class RunOptions:
             self._run(launcher, "cleanup", values)
 
     def _prepare_traced(self, launcher: Launcher, values: Values, found: set[str]) -> bool:
-        """False if it must be run again: a server cannot be left traced, and some programs fail when traced."""
+        """False if it must run again: a server cannot be left traced, and some programs fail if traced."""
         if not self.prepare:
             return True
         argv, is_done = template.argv_of(self.prepare, values), False

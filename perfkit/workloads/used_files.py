@@ -74,7 +74,7 @@ def _source_of(path: str) -> str:
 
 
 def links_to(libraries: Iterable[str]) -> Iterator[str]:
-    """Linux tells only where a link led. Those that lie beside a library, or here, may lead elsewhere later."""
+    """Linux tells only where a link led. Those beside a library, or here, may lead elsewhere later."""
     targets = set(map(Path, libraries))
     for folder in {target.parent for target in targets} | ({Path.cwd()} if targets else set()):
         yield from (str(one) for one in folder.glob("*.so*") if Path(os.path.realpath(one)) in targets)

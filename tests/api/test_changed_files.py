@@ -45,15 +45,15 @@ def build(version):
         pytest.param("--command \"sh -c 'cat <> data'\"", "data", marks=slow),
         pytest.param("--command 'true {tmp}' --prepare 'cp data {tmp}'", "data", marks=slow),
         pytest.param("--command './untraceable ./prog'", "prog", marks=slow),
-        pytest.param("--workload late:in_a_pool", "helper.py", marks=slow),
+        pytest.param("--workload pooled:in_a_pool", "helper.py", marks=slow),
         ("--workload main:imports", "helper.py"),
         pytest.param("--workload main.py:imports", "helper.py", marks=slow),
         pytest.param("--workload late:imports", "helper.py", marks=slow),
-        pytest.param("--workload late:loads", "libvalue.so", marks=slow),
+        pytest.param("--workload native:loads", "libvalue.so", marks=slow),
     ],
 )
 def test_a_changed_file_is_named_and_its_folder_refused(flags, changed, capsys, monkeypatch):
-    for name in ("main", "late", "helper"):
+    for name in ("main", "late", "helper", "pooled", "native"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     monkeypatch.setattr(sys, "path", list(sys.path))
     build(1)
@@ -64,12 +64,14 @@ def test_a_changed_file_is_named_and_its_folder_refused(flags, changed, capsys, 
     cc("main.c", "-L.", "-lvalue", "-Wl,-rpath,$ORIGIN", "-o", "linked")
     Path("main.py").write_text("import helper\ndef imports(): return int\n")
     Path("late.py").write_text(
-        "import ctypes, importlib, multiprocessing\n"
-        "def imports(): return lambda: importlib.import_module('hel' + 'per')\n"
+        "import importlib\ndef imports(): return lambda: importlib.import_module('hel' + 'per')\n"
+    )
+    Path("pooled.py").write_text(
+        "import multiprocessing\n"
         "def task(): import helper\n"
         "def in_a_pool(): return lambda: multiprocessing.Pool(1).apply(task)\n"
-        "def loads(): return ctypes.CDLL('./libvalue.so').value\n"
     )
+    Path("native.py").write_text("import ctypes\ndef loads(): return ctypes.CDLL('./libvalue.so').value\n")
     assert command(f"{flags} --out mine") == command(f"{flags} --out mine") == 0
     assert "; to measure afresh, give --out a new folder" in capsys.readouterr().err
     build(2)

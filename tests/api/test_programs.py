@@ -2,13 +2,14 @@
 
 import os
 import shlex
+import subprocess
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import perfkit
-from perfkit.api.flags import plan_flags
+from perfkit.api.flags import command_line, plan_flags
 from perfkit.api.plan import Plan
 from perfkit.cli import _parse
 from perfkit.cli._plan import plan_from
@@ -180,3 +181,11 @@ def test_a_job_gets_its_cpus_and_as_many_threads_and_an_overridden_variable_is_t
     assert command(f"--command ./show --output seen --cpus-per-job {each} --placement smt") == 0
     assert lines_of("seen") == {f"{each} {each} {each}"}
     assert capsys.readouterr().err.count("note: OMP_NUM_THREADS=7") == 1
+
+
+def test_the_command_that_reproduces_a_plan_survives_being_shown():
+    text = "sh -c 'echo \\ é\n\x1b\udcff'"
+    shown = command_line(Plan(commands=(text,)))
+    assert shown.isprintable()
+    echoed = subprocess.run(["bash", "-c", f"printf '%s\\0' {shown}"], capture_output=True, check=True).stdout
+    assert text in os.fsdecode(echoed).split("\0")

@@ -71,6 +71,12 @@ def test_a_pipe_takes_any_amount_and_is_not_waited_for(run):
     assert ended.had_leftovers
 
 
+def test_a_failure_shows_the_stderr_of_its_own_run_alone(run):
+    run("sh", "-c", "echo earlier >&2")
+    with pytest.raises(CommandFailed, match=r"status 3: later$"):
+        run("sh", "-c", "echo later >&2; exit 3")
+
+
 def test_only_the_accepted_statuses_pass_and_never_a_signal(run):
     run("false", ok_exit=(1,))
     for argv in (["true"], ["sh", "-c", "kill -HUP $$"]):
