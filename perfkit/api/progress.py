@@ -15,6 +15,7 @@ from perfkit._wording import counted
 from perfkit.api.console import say
 from perfkit.report.captions import listed
 from perfkit.report.numbers import significant_digits
+from perfkit.report.printable import printable
 from perfkit.results import Manifest, Repeat
 from perfkit.results.precision import CHANGE, SLOWDOWN, TIME
 from perfkit.sweep.progress import Progress
@@ -78,7 +79,7 @@ def _status(progress: Progress[Repeat], manifest: Manifest) -> str:
         status = (
             f"{progress.done} repeats, {_widest(state)}, {timedelta(seconds=round(left or 0))} left at most"
         )
-    return f"{status}: {doing}{manifest.describe(progress.key.case)}"
+    return f"{status}: {doing}{printable(manifest.describe(progress.key.case))}"
 
 
 def _widest(state: Narrowing) -> str:
@@ -111,9 +112,8 @@ def _bar(progress: Progress[Repeat], status: str) -> Table:
     row = Table.grid(padding=(0, 1))
     row.add_column(width=_BAR_WIDTH, no_wrap=True)
     row.add_column()
-    words = "".join(letter if letter.isprintable() else " " for letter in status)
     bar = ProgressBar(progress.total, progress.done, width=_BAR_WIDTH)
     if state := progress.narrowing:
         bar = ProgressBar(state.seconds, state.seconds - (progress.seconds_left or 0), width=_BAR_WIDTH)
-    row.add_row(bar, Text(words, no_wrap=True, overflow="ellipsis"))
+    row.add_row(bar, Text(status, no_wrap=True, overflow="ellipsis"))
     return row

@@ -138,6 +138,6 @@ def test_a_sweep_of_commands_with_line_breaks_and_stray_bytes_is_drawn(tmp_path,
     flags = ["--jobs", "1", "--repeats", "2", "--counters", "none", "--out", "out\udcfe\n"]
     assert main(["concurrency", *commands, *flags]) == 1
     out, err = capsys.readouterr()
-    assert r"sh -c 'true true # $a$ \udcff'" in out and r"\x1b[2J" in err
+    assert r"sh -c 'true true # $a$ \udcff'" in out and r"status 3: \x1b[2J" in err
     assert not UNSHOWABLE.search(out + err)
     assert Path("out\udcfe\n/heatmaps.png").stat().st_size
