@@ -2,13 +2,16 @@
 
 import json
 import re
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from perfkit.datasets.options import ReadOptions
+from perfkit.datasets.readers.cells import Notation, missing_words
 from perfkit.datasets.readers.columns import numbers_in, read_columns
 from perfkit.datasets.readers.files import InputFile
 from perfkit.datasets.readers.rows import Loaded, column_label, listed, require_memory
-from perfkit.datasets.readers.text import FileHead, blocks
+from perfkit.datasets.readers.text import FileHead, blocks, is_comment
 from perfkit.errors import PerfkitError
 
 _VALUE = r'(?:-?[0-9][-+.0-9eE]*+|null|NaN|true|false|"[^"\n]*+")'
@@ -21,8 +24,9 @@ _BYTES_PER_CHARACTER = 16  # Python's objects for a parsed text take up to about
 
 
 def is_json(head: FileHead) -> bool:
-    """Whether the text starts as a JSON list or object does."""
-    return bool(_START.match("\n".join(line.text[:1000] for line in head.lines[:4])))
+    """Whether the text starts as a JSON list or object does, if only below a comment or a code fence."""
+    texts = (text[:1000] for _, text in head.lines if not (is_comment(text) or text.startswith("```")))
+    return bool(_START.match("\n".join(islice(texts, 4))))
 
 
 def read_json(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
@@ -53,10 +57,19 @@ def read_json(file: InputFile, head: FileHead, options: ReadOptions) -> Loaded:
     else:
         columns = list(zip(*rows, strict=True))
         names = [f"[{at}]" for at in range(len(columns))]
+    notation = Notation(".", False, missing_words(options))
+    columns = [_unquoted(column, notation) for column in columns]
     try:
         return read_columns(names, lambda at: numbers_in(columns[at], column_label(at, names)), options)
     except PerfkitError as error:
         raise PerfkitError(f"as JSON, {error}") from None
+
+
+def _unquoted(values: Sequence[Any], notation: Notation) -> Sequence[Any]:
+    """Strings are numbers, as in a table, if every one in the column is a number or means missing."""
+    if any(isinstance(value, str) and notation.value(value) is None for value in values):
+        return values
+    return [notation.value(value) if isinstance(value, str) else value for value in values]
 
 
 def _documents(file: InputFile, options: ReadOptions) -> list[Any]:
