@@ -1,6 +1,11 @@
-"""The seeding implementations that the benchmarks time, each on one thread with one trial per centre."""
+"""The seeding implementations that the benchmarks time, each on one thread.
 
+They draw one candidate for each centre, but for the `greedy_` ones, which follow scikit-learn's rule.
+"""
+
+import importlib
 import itertools
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -30,15 +35,15 @@ def scikit_learn(points: Points, k: int, seed: int) -> object:
     return kmeans_plusplus(points, k, n_local_trials=1, random_state=seed)
 
 
-def onedal(points: Points, k: int, seed: int) -> object:
+def onedal(points: Points, k: int, seed: int, trials: int = 1) -> object:
     import daal4py
 
     daal4py.daalinit(1)
     fptype = "float" if points.dtype == np.float32 else "double"
     engine = daal4py.engines_mt19937(fptype=fptype, seed=seed)
-    return daal4py.kmeans_init(k, fptype=fptype, method="plusPlusDense", nTrials=1, engine=engine).compute(
-        points
-    )
+    return daal4py.kmeans_init(
+        k, fptype=fptype, method="plusPlusDense", nTrials=trials, engine=engine
+    ).compute(points)
 
 
 def faiss(points: Points, k: int, seed: int) -> object:
@@ -50,6 +55,21 @@ def faiss(points: Points, k: int, seed: int) -> object:
     centres = np.empty((k, points.shape[1]), np.float32)
     seeding.init_centroids(len(points), library.swig_ptr(points), library.swig_ptr(centres))
     return centres
+
+
+def greedy_scikit_learn(points: Points, k: int, seed: int) -> object:
+    return kmeans_plusplus(points, k, random_state=seed)
+
+
+def greedy_onedal(points: Points, k: int, seed: int) -> object:
+    return onedal(points, k, seed, trials=2 + int(math.log(k)))
+
+
+def greedy_fastkmeanspp(points: Points, k: int, seed: int) -> object:
+    """Its public call also runs Lloyd iterations, so this calls the seeding step alone. It takes float32."""
+    return (
+        importlib.import_module("fastkmeanspp").KMeans(k, n_jobs=1, random_state=seed)._init_centroids(points)
+    )
 
 
 def plain_read(points: Points, k: int, seed: int) -> object:

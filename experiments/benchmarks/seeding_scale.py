@@ -1,4 +1,4 @@
-"""Time and extra memory of `fast` at ten times 3DR's size, and on the narrowest input there is.
+"""Time and extra memory of `fast` and `greedy` at ten times 3DR's size, and on the narrowest input there is.
 
 python -m experiments.benchmarks.seeding_scale
 """
@@ -14,13 +14,18 @@ import numpy as np
 import perfkit
 from perfkit.datasets.synthetic import synthetic_roads
 
-MOST_EXTRA_MEMORY = 1.5
+MOST_EXTRA_MEMORY = {"fast": 1.5, "greedy": 2}
 CASES = [
-    (3, "float64", 32),
-    (3, "float64", 256),
-    (3, "float64", 4096),
-    (3, "float32", 4096),
-    (1, "float32", 4096),
+    ("fast", 3, "float64", 32),
+    ("fast", 3, "float64", 256),
+    ("fast", 3, "float64", 4096),
+    ("fast", 3, "float32", 4096),
+    ("fast", 1, "float32", 4096),
+    ("greedy", 3, "float64", 32),
+    ("greedy", 3, "float64", 256),
+    ("greedy", 3, "float64", 1024),
+    ("greedy", 3, "float32", 1024),
+    ("greedy", 1, "float32", 1024),
 ]
 
 
@@ -29,23 +34,26 @@ def resident_bytes(field: str) -> int:
     return 1024 * int(kibibytes)
 
 
-def measure(points: np.ndarray, k: int) -> str:
+def measure(algorithm: str, points: np.ndarray, k: int) -> str:
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before, start = resident_bytes("VmRSS"), time.perf_counter()
-    perfkit.kmeans_plusplus(points, k, random_state=0)
+    perfkit.kmeans_plusplus(points, k, algorithm=algorithm, random_state=0)
     seconds, extra = time.perf_counter() - start, resident_bytes("VmHWM") - before
     return (
-        f"{len(points):,} x {points.shape[1]} {points.dtype}, k={k}: {1000 * seconds:.0f} ms, extra memory "
-        f"{extra / 1e6:.1f} MB = {extra / points.nbytes:.2f}x the input (target {MOST_EXTRA_MEMORY}x)"
+        f"{algorithm}, {len(points):,} x {points.shape[1]} {points.dtype}, k={k}: {1000 * seconds:.0f} ms, "
+        f"extra memory {extra / 1e6:.1f} MB = {extra / points.nbytes:.2f}x the input "
+        f"(target {MOST_EXTRA_MEMORY[algorithm]}x)"
     )
 
 
 def main() -> None:
     roads = np.vstack([synthetic_roads(seed) for seed in range(10)])
-    for columns, dtype, k in CASES:
+    for algorithm, columns, dtype, k in CASES:
         # A fresh process each time: memory that an earlier case freed would be reused unseen.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            print(pool.submit(measure, np.ascontiguousarray(roads[:, :columns], dtype), k).result())
+            print(
+                pool.submit(measure, algorithm, np.ascontiguousarray(roads[:, :columns], dtype), k).result()
+            )
 
 
 if __name__ == "__main__":

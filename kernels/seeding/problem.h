@@ -19,9 +19,12 @@ typedef enum {
 enum {
     PK_SKIP_PAIRS = 1, /* See centre_pairs.h. */
     PK_DOT_FORM = 2,   /* See dot_form.h. */
-    /* These make `fast` take a path whatever it costs, so that small tests can reach that path. */
+    /* These make `fast` or `greedy` take a path whatever it costs, so that small tests can reach that path.
+     */
     PK_ALWAYS_SWEEP = 4,
     PK_ALWAYS_PROJECT = 8,
+    PK_ALWAYS_BATCH = 16, /* With PK_ALWAYS_PROJECT, the batches start after one round. */
+    PK_ALWAYS_PLAIN = 32,
 };
 
 /* There are n rows of d coordinates, row-major. Only an algorithm with reads_float32 is given floats. */
@@ -51,18 +54,19 @@ typedef struct {
     void *context;
 
     /* These outputs let tests check a run against brute force. Each may be NULL. */
-    double *final_weights; /* This gets n squared distances to the nearest centre (upper bounds in `fast`). */
-    double *thresholds;    /* `fast` writes the threshold at which each of the k picks was accepted. */
-    int64_t *candidates;   /* `greedy` writes a row of `trials` candidates for each pick but the first. */
+    double
+        *final_weights;  /* This gets n squared distances to the nearest centre (or upper bounds on them). */
+    double *thresholds;  /* `fast` writes the threshold at which each of the k picks was accepted. */
+    int64_t *candidates; /* `greedy` writes a row of `trials` candidates for each pick but the first. */
 } pk_problem;
 
 typedef struct {
     int64_t centres;
     /* As in the paper's section 5.2, clusters count as points, and centre pairs and norms as distances. */
     int64_t points_updated, points_sampled, distances;
-    /* These count how often each path of `fast` ran. */
+    /* These count how often each path of `fast` or `greedy` ran. */
     int64_t proposals, confirmations, sweeps, projections, projections_dropped;
-    int64_t plain_rounds; /* `greedy` chose this many centres by brute force. */
+    int64_t batches, exact_comparisons, plain_rounds;
 } pk_work;
 
 #endif

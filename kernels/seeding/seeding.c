@@ -19,6 +19,8 @@ const pk_option pk_options[] = {
     {.name = "dot", .bit = PK_DOT_FORM},
     {.name = "always-sweep", .bit = PK_ALWAYS_SWEEP, .for_tests = true},
     {.name = "always-project", .bit = PK_ALWAYS_PROJECT, .for_tests = true},
+    {.name = "always-batch", .bit = PK_ALWAYS_BATCH, .for_tests = true},
+    {.name = "always-plain", .bit = PK_ALWAYS_PLAIN, .for_tests = true},
 };
 const int pk_option_count = sizeof pk_options / sizeof *pk_options;
 

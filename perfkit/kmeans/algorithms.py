@@ -130,9 +130,14 @@ def _fast_bytes(n: int, d: int, k: int) -> int:
     return 6 * n + 8 * (k + 256) * (d + 1)
 
 
+def _greedy_bytes(n: int, d: int, k: int) -> int:
+    # A point has up to 64 floats of coordinates or distances, and a leaf adds empty lanes and a box.
+    return (4 * min(3 * d + 16, 80) + 32) * (n + 1024) + 32 * k + 1024 * d
+
+
 def _default_bytes(n: int, d: int, k: int) -> int:
     """Too low a guess could get a job killed, so allow a copy of the points and more than any known need."""
-    return 8 * n * d + max(_cluster_bytes(n, d, k), _fast_bytes(n, d, k))
+    return 8 * n * d + max(_cluster_bytes(n, d, k), _fast_bytes(n, d, k), _greedy_bytes(n, d, k))
 
 
 def _pass_seconds(n: int, d: int) -> float:
@@ -154,16 +159,24 @@ def _cluster_seconds(n: int, d: int, k: int) -> float:
     return passes * (_pass_seconds(n, d) + n * _SECONDS_PER_SCATTERED_POINT) + _centre_pair_seconds(d, k)
 
 
+def _greedy_seconds(n: int, d: int, k: int) -> float:
+    # Boxes rule out less the more dimensions there are, and floats make a candidate's pass much quicker.
+    passes = (2 + math.log(k)) * min(k, 1.5 ** min(d, 24) * (1 + math.log(k))) / 10
+    return (passes + 8) * _pass_seconds(n, d)
+
+
 # A new algorithm needs no row in these two tables, because each has a default.
 _BYTES: dict[str, Callable[[int, int, int], int]] = {
     "standard": lambda n, d, k: 8 * (n + k),
     "tie": _cluster_bytes,
     "norm": _cluster_bytes,
     "fast": _fast_bytes,
+    "greedy": _greedy_bytes,
 }
 _SECONDS: dict[str, Callable[[int, int, int], float]] = {
     "standard": _standard_seconds,
     "tie": _cluster_seconds,
     "norm": _cluster_seconds,
     "fast": lambda n, d, k: 2 * _pass_seconds(n, d) + _centre_pair_seconds(d, k) / 8,
+    "greedy": _greedy_seconds,
 }

@@ -27,7 +27,21 @@ BREAKS = {
         "pk_margin_for(0 * projection_error,",
     ),
     "unseen-centres": ("fast/fast.c", "f->seen[point] << f", "(f->seen[point] + 9) << f"),
-    "long-axes": ("fast/basis.c", "1 / sqrt(after)", "1.2 / sqrt(after)"),
+    "long-axes": ("basis.c", "1 / sqrt(after)", "1.2 / sqrt(after)"),
+    "greedy-reach": (
+        "greedy/leaves.c",
+        "(float)(totals.largest + slack)",
+        "(float)(0.4 * totals.largest + slack)",
+    ),
+    "greedy-slack": ("greedy/leaves.c", "slacks[number] = (float)slack", "slacks[number] = 0"),
+    "greedy-weight-error": ("greedy/leaves.c", "totals.largest, leaf->norm)", "totals.largest, 0)"),
+    "greedy-close-gains": ("greedy/gains.c", "if (*winner >= 0)", "if (*winner >= count)"),
+    "greedy-confirmed-gain": ("greedy/confirm.c", "leaves->strips.factors[position] : 1", "1 : 1"),
+    "greedy-near-centres": (
+        "greedy/exact.c",
+        "sqrt(bound) + sqrt(to_candidate)",
+        "sqrt(bound) + 0.5 * sqrt(to_candidate)",
+    ),
 }
 
 
@@ -46,5 +60,6 @@ def test_a_broken_filter_is_caught(name, objects, tmp_path):
     (tmp_path / source.name).write_text(source.read_text().replace(right, wrong))
     others = [path for stem, path in objects.items() if stem != source.stem]
     cc("-iquote", source.parent, tmp_path / source.name, *others, "-lm", "-o", tmp_path / "broken")
-    done = subprocess.run([tmp_path / "broken"], capture_output=True, text=True)
+    only = ["greedy"] if file.startswith("greedy/") else []
+    done = subprocess.run([tmp_path / "broken", *only], capture_output=True, text=True)
     assert done.stdout.startswith("wrong: a ")

@@ -12,7 +12,13 @@ from perfkit.kmeans import instruction_set
 
 PAPER_KERNELS = ["standard", "tie", "norm", "tie+skip+dot", "norm+skip+dot"]
 FAST_KERNELS = ["fast", "fast+always-sweep", "fast+always-project", "fast+always-sweep+always-project"]
-GREEDY_KERNELS = ["greedy"]
+GREEDY_KERNELS = [
+    "greedy",
+    "greedy+always-project",
+    "greedy+always-batch",
+    "greedy+always-project+always-batch",
+    "greedy+always-plain",
+]
 # The draws are seeded, so this is no flake rate: it is how surely a failure means a wrong kernel.
 UNLIKELY = 1e-5
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.cluster import KMeans, MiniBatchKMeans
 
 import perfkit
-from perfkit import _native, kmeans_plusplus
+from perfkit import kmeans_plusplus
 from perfkit.kmeans.inputs import as_matrix
 from tests.kmeans import brute_force as brute
 
@@ -67,10 +67,7 @@ def test_sparse_points_give_dense_rows_of_themselves(kind, dtype):
 @pytest.mark.parametrize("trials", [1, 4])
 def test_sparse_points_give_the_picks_of_brute_force_on_their_dense_form(trials, offset):
     dense, weights = POINTS + np.eye(6)[0] * offset, brute.uneven_weights(200)
-    plain = "always-plain" in _native.SEEDING_OPTIONS
-    kernel = brute.kernel(
-        dense, 60, "greedy" + "+always-plain" * plain, sample_weights=weights, trials=trials
-    )
+    kernel = brute.kernel(dense, 60, "greedy+always-plain", sample_weights=weights, trials=trials)
     kernel()
     found = picks(sparse.csr_array(dense), 60, sample_weight=weights, n_local_trials=trials)
     assert found == kernel.indices.tolist()

@@ -24,7 +24,7 @@ POINTS = brute.blobs(200, 3)
 
 
 @pytest.fixture(
-    scope="module", params=[*brute.PAPER_KERNELS, "norm+auto", *brute.FAST_KERNELS, *brute.GREEDY_KERNELS]
+    scope="module", params=[*brute.PAPER_KERNELS, "norm+auto", *brute.FAST_KERNELS, *brute.GREEDY_KERNELS[:3]]
 )
 def picks(request):
     """(X, k, ...) -> indices. The forced paths have no public name, so they are slipped in."""

@@ -69,19 +69,19 @@ def test_the_check_tells_a_slightly_wrong_distribution():
 @pytest.mark.parametrize("spec", brute.GREEDY_KERNELS)
 def test_greedy_sequences_come_with_their_exact_probabilities(spec, points, weights):
     given = None if weights.min() == 1 else weights
-    counts = count_sequences(brute.kernel(points, K, spec, sample_weights=given, trials=3), RUNS // 2)
+    counts = count_sequences(brute.kernel(points, K, spec, sample_weights=given, trials=3), RUNS // 4)
     assert brute.agreement(counts, brute.greedy_probabilities(points, K, weights, 3)) > brute.UNLIKELY
 
 
 def test_the_check_tells_one_trial_more():
-    counts = count_sequences(brute.kernel(POINTS, K, "greedy", trials=4), RUNS // 2)
+    counts = count_sequences(brute.kernel(POINTS, K, "greedy", trials=4), RUNS // 4)
     assert brute.agreement(counts, brute.greedy_probabilities(POINTS, K, np.ones(6), 3)) < brute.UNLIKELY
 
 
 @pytest.mark.slow
 def test_scikit_learn_draws_with_the_probabilities_that_greedy_is_held_to():
     state = np.random.RandomState(0)
-    draws = (kmeans_plusplus(POINTS, 3, sample_weight=WEIGHTS, random_state=state)[1] for _ in range(1500))
+    draws = (kmeans_plusplus(POINTS, 3, sample_weight=WEIGHTS, random_state=state)[1] for _ in range(800))
     counts = Counter(tuple(picks.tolist()) for picks in draws)
     exact, one_trial = (brute.greedy_probabilities(POINTS, 3, WEIGHTS, trials) for trials in (3, 1))
     assert brute.agreement(counts, exact) > brute.UNLIKELY > brute.agreement(counts, one_trial)

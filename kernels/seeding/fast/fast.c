@@ -4,8 +4,8 @@
    nearer than that. Its chance is b * (D^2 / b) = D^2, whatever b is. A rejection lowers b. */
 #include <string.h>
 
+#include "../basis.h"
 #include "../memory.h"
-#include "basis.h"
 #include "strategy.h"
 #include "sweep.h"
 
@@ -72,11 +72,19 @@ static bool decide(fast_run *f, int64_t point, double threshold) {
     return true;
 }
 
+/* One iteration is enough, because D^2 sampling has spread the first centres along the main axes. */
+static float *fit_basis(const pk_centres *centres) {
+    const pk_run *run = centres->run;
+    int64_t count = centres->count < PK_BASIS_CENTRES ? centres->count : PK_BASIS_CENTRES;
+    return pk_fit_basis(run->ops, (pk_basis_request){&run->problem->points, &centres->frame, run->picks,
+                                                     count, PK_PROJECTED, .iterations = 1});
+}
+
 static pk_status adapt(fast_run *f) {
     bool project = pk_wants_projection(&f->strategy);
     if (project != (f->basis != NULL)) {
         pk_free(f->basis);
-        f->basis = project ? pk_fit_basis(&f->centres) : NULL;
+        f->basis = project ? fit_basis(&f->centres) : NULL;
         if ((project && !f->basis) || !pk_rebuild_tiles(&f->centres, f->basis))
             return PK_NO_MEMORY;
         f->run->work->projections += project;

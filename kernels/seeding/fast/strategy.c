@@ -1,6 +1,5 @@
 #include "strategy.h"
 
-#include "basis.h"
 #include "sweep.h"
 
 /* These are rough costs in cycles. Only their ratios matter, and small errors hardly change the run time. */

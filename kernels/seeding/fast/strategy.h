@@ -5,6 +5,9 @@
 
 #include "centres.h"
 
+/* The axes of a projection are fitted to this many centres. */
+enum { PK_BASIS_CENTRES = 96 };
+
 typedef enum { PK_UNPROJECTED, PK_PROJECTING, PK_PROJECTION_DROPPED } pk_projection_state;
 
 typedef struct {

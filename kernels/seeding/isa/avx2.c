@@ -13,8 +13,15 @@ VECTOR_INLINE doubles widen(stored_half_floats a) { return _mm256_cvtps_pd(a); }
 VECTOR_INLINE words widen_bounds(stored_bounds a) { return (words)_mm256_cvtepu32_epi64((__m128i)a); }
 
 VECTOR_INLINE floats multiply_add_floats(floats a, floats b, floats c) { return _mm256_fmadd_ps(a, b, c); }
+VECTOR_INLINE floats greater_floats(floats a, floats b) { return _mm256_max_ps(a, b); }
 VECTOR_INLINE floats lesser_floats(floats a, floats b) { return _mm256_min_ps(a, b); }
 VECTOR_INLINE unsigned lanes_at_most(floats a, floats b) { return _mm256_movemask_ps((floats)(a <= b)); }
+
+VECTOR_INLINE float float_lane_sum(floats a) {
+    __m128 four = _mm256_castps256_ps128(a) + _mm256_extractf128_ps(a, 1);
+    __m128 two = four + _mm_movehl_ps(four, four);
+    return two[0] + two[1];
+}
 
 VECTOR_INLINE float least_lane(floats a) {
     __m128 four = _mm_min_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
@@ -34,6 +41,7 @@ VECTOR_INLINE doubles triple_sums(doubles a, doubles b, doubles c) {
 }
 
 #include "vector_rows.h"
+#include "vector_strips.h"
 #include "vector_tiles.h"
 
 const pk_ops pk_avx2_ops = PK_OPS;

@@ -13,7 +13,9 @@ VECTOR_INLINE doubles widen(stored_half_floats a) { return _mm512_cvtps_pd(a); }
 VECTOR_INLINE words widen_bounds(stored_bounds a) { return (words)_mm512_cvtepu32_epi64((__m256i)a); }
 
 VECTOR_INLINE floats multiply_add_floats(floats a, floats b, floats c) { return _mm512_fmadd_ps(a, b, c); }
+VECTOR_INLINE floats greater_floats(floats a, floats b) { return _mm512_max_ps(a, b); }
 VECTOR_INLINE floats lesser_floats(floats a, floats b) { return _mm512_min_ps(a, b); }
+VECTOR_INLINE float float_lane_sum(floats a) { return _mm512_reduce_add_ps(a); }
 VECTOR_INLINE float least_lane(floats a) { return _mm512_reduce_min_ps(a); }
 VECTOR_INLINE unsigned lanes_at_most(floats a, floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ); }
 
@@ -30,6 +32,7 @@ VECTOR_INLINE doubles triple_sums(doubles a, doubles b, doubles c) {
 }
 
 #include "vector_rows.h"
+#include "vector_strips.h"
 #include "vector_tiles.h"
 
 const pk_ops pk_avx512_ops = PK_OPS;

@@ -7,6 +7,7 @@
 
 #include "../packed.h"
 #include "../problem.h"
+#include "strips.h"
 
 enum {
     PK_BLOCK = 32,      /* The bounds of this many points are summed together. */
@@ -56,6 +57,20 @@ typedef struct {
     int64_t (*within)(const float *values, int64_t count, float limit, int32_t *positions);
     /* Multiplies row by basis, which is a row-major d x PK_PROJECTED matrix. */
     void (*project)(const float *row, int64_t d, const float *basis, float *out);
+
+    /* Returns the range of `count` runs of PK_STRIP values, which start `stride` apart. count is not 0. */
+    pk_range (*column_range)(const float *column, int64_t count, int64_t stride);
+    /* Returns a bit for each box whose distance from query is at most its reach. */
+    unsigned (*boxes_in_reach)(const float *boxes, int64_t width, const float *query);
+    /* Sums the query's gain over the leaves that have a bit in `leaves`, counted from leaf `first`. */
+    pk_leaf_gains (*leaf_gains)(const pk_strips *strips, int64_t first, unsigned leaves, const float *query);
+    /* Lowers a leaf's weights to their distances from query. */
+    pk_leaf_totals (*lower_leaf)(const pk_strips *strips, int64_t leaf, const float *query);
+    /* For each strip of a leaf, sets the bits of the lanes that query may gain. Other bits are kept. */
+    void (*mark_leaf)(const pk_strips *strips, int64_t leaf, const float *query, uint16_t *marks);
+    /* Adds the product of PK_STRIP x d rows and a d x width matrix to out. width is 16, 32 or 64. */
+    void (*multiply)(const float *rows, int64_t d, const float *matrix, int64_t width, float *out,
+                     pk_upcoming upcoming);
 } pk_ops;
 
 extern const pk_ops pk_scalar_ops, pk_avx2_ops, pk_avx512_ops, pk_neon_ops;
@@ -90,7 +105,8 @@ PK_INLINE double pk_distance(const void *data, bool is_float, int64_t d, int64_t
 
 /* An instruction set's file defines a function named after each member. */
 #define PK_OPS                                                                                               \
-    {distances, distances_at, dots_at, lower_weights, total,  store_bounds,                                  \
-     frame_row, frame_tile,   nearest, screen,        within, project}
+    {distances,    distances_at,   dots_at,    lower_weights, total,     store_bounds,                       \
+     frame_row,    frame_tile,     nearest,    screen,        within,    project,                            \
+     column_range, boxes_in_reach, leaf_gains, lower_leaf,    mark_leaf, multiply}
 
 #endif

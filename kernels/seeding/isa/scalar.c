@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "isa.h"
+#include "scalar_strips.h"
 
 PK_INLINE void distances_of(int64_t d, bool is_float, const pk_rows *rows, const int64_t *which,
                             int64_t first, int64_t count, const double *centre, double *restrict out) {
