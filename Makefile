@@ -4,7 +4,9 @@ BIN := $(VENV)/bin
 SOURCES := pyproject.toml setup.py $(wildcard perfkit/*.pyx perfkit/_bridge/*.pxi perfkit/include/*.h) \
 	$(shell find kernels -name '*.[ch]')
 C_FILES := $(shell find kernels perfkit tests experiments -name '*.[ch]')
-# Byte-compiling every library would take longer than the rest of the install.
+# Byte-compiling every library would take longer than the rest of the install. So each module keeps its
+# bytecode when it is first imported, also in containers that turn that off.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/pip install --quiet --no-compile --editable
 PYTEST := PERFKIT_OFFLINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 

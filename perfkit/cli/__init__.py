@@ -19,7 +19,7 @@ COMMANDS = {
     **{study.name: study.purpose for study in STUDIES.values()},
     "doctor": "show what this machine can count, and what disturbs it",
     "report": "redraw the figures and the page of a results folder",
-    "compare": "show what changed between two results folders",
+    "compare": "show what changed between a folder's columns, or two folders",
     "seed": "write k-means++ centres for a file of points",
     "datasets": "list, fetch and describe the paper's data sets",
     "slurm": "run a sweep as a SLURM job array",

@@ -149,7 +149,8 @@ def explain(axes: Axes, reason: str, inches: float) -> None:
 
 def metric_heading(metric: Metric, source: str, unit: str = "s") -> str:
     """Heads a plot or a table's column: the metric, the unit of a time, and the source of its values."""
-    return f"{metric.label}{f' ({unit})' if metric.unit is Unit.SECONDS else ''}, {source or 'unavailable'}"
+    in_unit = {Unit.SECONDS: f" ({unit})", Unit.BYTES: " (bytes)"}.get(metric.unit, "")
+    return f"{metric.label}{in_unit}, {source or 'unavailable'}"
 
 
 @styled()
@@ -223,7 +224,7 @@ def _draw_plot(
             if row.note != NOT_PLANNED
         ]
         draw_curve(axes, points, style)
-    if metric.unit in (Unit.SECONDS, Unit.COUNT) and min(values) > 0:
+    if metric.unit in (Unit.SECONDS, Unit.COUNT, Unit.BYTES) and min(values) > 0:
         axes.set_yscale("log")
         log_axis(axes.yaxis, compact)
     if metric.unit is Unit.SECONDS:

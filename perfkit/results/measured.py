@@ -12,8 +12,6 @@ from perfkit.results.reading import Sample
 from perfkit.results.run import Run
 from perfkit.results.statistics import Estimate, LogRatio, estimate_of, ratio_of_sums, t_quantile
 
-__all__ = ["Measured", "measure_run"]
-
 SamplesByRepeat = Mapping[int, Sequence[Sample]]
 
 
@@ -28,7 +26,7 @@ def measure_run(run: Run) -> dict[Case, dict[str, Measured]]:
     measured = {case: dict(_measure_case(run, case, repeats)) for case, repeats in cases.items()}
     whole = MeasuredRun(run, measured)
     for case, metrics in measured.items():
-        if case._replace(jobs=1) in measured and (slowdown := _slowdown(whole, case)):
+        if (single := case._replace(jobs=1)) in measured and (slowdown := time_ratio(whole, case, single)):
             metrics[SLOWDOWN.name] = slowdown
     for case, metrics in measured.items():
         for name, own in metrics.items():
@@ -93,26 +91,25 @@ def _own_flags(metric: Metric, samples: Sequence[Sample], events: set[str]) -> l
     return [flag for flag in found if found[flag]]
 
 
-def _slowdown(whole: MeasuredRun, case: Case) -> Measured | None:
+def time_ratio(whole: MeasuredRun, case: Case, base: Case) -> Measured | None:
     """Mean over mean. More jobs put a slow run into more repeats, so trimming would favour one job."""
-    single = case._replace(jobs=1)
-    alone, together = (whole.values[one][SECONDS.name] for one in (single, case))
-    shared = list(dict.fromkeys(together.flags + alone.flags))
-    adjacent = whole.pairs(single, case, SECONDS.name)
-    pairs = adjacent or same_seeds(alone.by_repeat, together.by_repeat)
+    below, above = (whole.values[one][SECONDS.name] for one in (base, case))
+    shared = list(dict.fromkeys(above.flags + below.flags))
+    adjacent = whole.pairs(base, case, SECONDS.name)
+    pairs = adjacent or same_seeds(below.by_repeat, above.by_repeat)
     estimate = ratio_of_sums([pair[::-1] for pair in pairs.values()])
     if estimate is None:
         return None
     if not adjacent:
         shared.append("unpaired")
-        estimate = _with_drift(whole, single, case, estimate)
+        estimate = _with_drift(whole, base, case, estimate)
     by_repeat = {number: ours / theirs for number, (theirs, ours) in pairs.items() if theirs}
-    return Measured(estimate, by_repeat, shared, max(together.preempted, alone.preempted))
+    return Measured(estimate, by_repeat, shared, max(above.preempted, below.preempted))
 
 
-def _with_drift(whole: MeasuredRun, single: Case, case: Case, estimate: Estimate) -> Estimate:
-    """The slowdown with the interval that two folders would give it."""
-    change = whole.contrast(single, case, SECONDS.name).ratio
+def _with_drift(whole: MeasuredRun, base: Case, case: Case, estimate: Estimate) -> Estimate:
+    """The ratio with the interval that two folders would give it."""
+    change = whole.contrast(base, case, SECONDS.name).ratio
     if change is None or estimate.relative_error is None:
         return estimate._replace(relative_error=None)
     return estimate._replace(relative_error=change.reach() / t_quantile(estimate.repeats - 1))

@@ -10,7 +10,8 @@ from perfkit.errors import PerfkitError
 from perfkit.results.case import Case
 from perfkit.results.files import Folder, replace_file
 from perfkit.results.manifest import Manifest
-from perfkit.results.measured import Measured, measure_run
+from perfkit.results.measured import measure_run
+from perfkit.results.pairs import Measured
 from perfkit.results.run import read_run
 
 _MACHINE_METADATA = {"cpu_model_name": "cpu_model", "cpu_count": "cpus", "hostname": "hostname"}

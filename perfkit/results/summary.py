@@ -7,8 +7,9 @@ from perfkit.metrics import HEADLINE_METRICS, MEDIAN_SECONDS, SECONDS, SLOWDOWN,
 from perfkit.results import notes
 from perfkit.results.case import Case
 from perfkit.results.derived import ESTIMATED, MEASURED, Derived, SummaryRow, read_derived
-from perfkit.results.measured import Measured, measure_run
+from perfkit.results.measured import measure_run
 from perfkit.results.notes import Note
+from perfkit.results.pairs import Measured
 from perfkit.results.run import Run
 from perfkit.results.statistics import median_interval
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 SCRIPT_SUFFIXES = (".py", ".sh", ".pl", ".rb", ".js", ".R", ".jl", ".lua", ".jar")
 
 _LIBRARY = re.compile(r"\.so(\.[0-9.]+)?$")
+_CACHED = re.compile(r"(.*?)(?:/__pycache__)?/([^/]+)\.cpython-[^/]+\.pyc")
 _OTHER_CODE = (".pyc", ".pm", ".mjs", ".cjs", ".class", ".php", ".tcl", ".awk", ".bash", ".wasm")
 # These differ between the nodes of a cluster, and there are thousands.
 _INSTALLED = re.compile(
@@ -69,8 +71,9 @@ def _is_program(path: str) -> bool:
 
 def _source_of(path: str) -> str:
     """Python reads a module's cached bytecode, and only looks at the date of its source."""
-    folder, name = Path(path).parent, Path(path).name
-    return str(folder.parent / f"{name.partition('.')[0]}.py") if folder.name == "__pycache__" else path
+    if not (cached := _CACHED.fullmatch(path)):
+        return path
+    return f"{cached[1].removeprefix((sys.pycache_prefix or '').rstrip('/'))}/{cached[2]}.py"
 
 
 def links_to(libraries: Iterable[str]) -> Iterator[str]:

@@ -198,6 +198,14 @@ def test_a_library_counts_for_each_factory_of_its_module_and_so_does_the_link_to
     assert [command(f"--workload twins:{name} --out mine") for name in "ab"] == [2, 2]
 
 
+@pytest.mark.parametrize(("prefix", "folder"), [(None, "/project/__pycache__"), ("/cache", "/cache/project")])
+def test_cached_bytecode_stands_for_its_source(prefix, folder, monkeypatch):
+    monkeypatch.setattr(sys, "pycache_prefix", prefix)
+    assert files_of_command([], f"r{folder}/helper.cpython-312.opt-1.pyc\0".encode()) == {
+        "/project/helper.py"
+    }
+
+
 def test_without_a_trace_the_named_programs_and_scripts_count(tmp_path):
     script("prog", "true")
     subprocess.run(["touch", "tool.py", "out.txt"], check=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from perfkit.kmeans.paper.ratios import SPEEDUP, study_ratios
 from perfkit.results import compare, read_run
 from perfkit.results.pairs import mean_contrast, typical_contrast
 from perfkit.results.statistics import significant, trimmed_log_ratio
@@ -76,6 +77,8 @@ def test_a_column_that_was_added_later_is_not_paired(tmp_path, node):
     comparison = compare(fill(tmp_path, BOTH, drifting, by=header(hostname=node)))
     change = time_of(comparison)
     assert (change.significant, change.pairs, change.flags) == (False, 0, ("unpaired",))
+    (speed_up,) = [one for one in study_ratios(read_run(tmp_path)) if one.quantity is SPEEDUP]
+    assert "unpaired" in speed_up.flags and speed_up.ci_low < 1 < speed_up.ci_high
     assert "measured apart from old" in comparison.warnings[0]
     told = [comparison.warnings[0], " ".join(map(str, read_run(tmp_path).notes))]
     assert ["different nodes (first, second)" in text for text in told] == [node == "second"] * 2

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from perfkit.metrics import SECONDS
 from perfkit.results import Case, Manifest, Run, Value
-from perfkit.results.measured import Measured, measure_run
+from perfkit.results.measured import measure_run, time_ratio
+from perfkit.results.pairs import Measured, MeasuredRun
 from perfkit.results.statistics import ratio_of_sums
 
 DATASET, K = "dataset", "k"
@@ -103,26 +104,32 @@ def _ratios(
     workload: str,
     baseline: str,
 ) -> Iterator[Ratio]:
+    whole = MeasuredRun(run, measured)
     for case, own in measured.items():
         other = case._replace(workload=baseline)
         base = measured.get(other, {})
         if case.workload != workload or not set(quantity.summed) <= own.keys() & base.keys():
             continue
-        ours, theirs = _by_repeat(own, quantity), _by_repeat(base, quantity)
-        pairs = [
-            (theirs[repeat], ours[repeat]) if quantity is SPEEDUP else (100 * ours[repeat], theirs[repeat])
-            for repeat in ours
-            if repeat in theirs
-        ]
-        if estimate := ratio_of_sums(pairs):
-            flags = [
-                flag for side in (own, base) for metric in quantity.summed for flag in side[metric].flags
-            ]
+        flags = [flag for side in (own, base) for metric in quantity.summed for flag in side[metric].flags]
+        if quantity is SPEEDUP:
+            times = time_ratio(whole, other, case)
+            estimate, flags = (times.estimate, flags + times.flags) if times else (None, flags)
+        else:
+            ours, theirs = _by_repeat(own, quantity), _by_repeat(base, quantity)
+            estimate = ratio_of_sums([(100 * ours[one], theirs[one]) for one in ours if one in theirs])
+        if estimate:
             if estimate.repeats < min(run.planned[case], run.planned[other]):
                 flags.append("incomplete")
             low, high = estimate.interval()
             yield Ratio(
-                case, quantity, baseline, estimate.value, low, high, len(pairs), tuple(dict.fromkeys(flags))
+                case,
+                quantity,
+                baseline,
+                estimate.value,
+                low,
+                high,
+                estimate.repeats,
+                tuple(dict.fromkeys(flags)),
             )
 
 
