@@ -1,6 +1,7 @@
 """The shape of the package: imports run one way, start-up is light, and every command explains itself."""
 
 import ast
+import functools
 import graphlib
 import re
 import shlex
@@ -31,6 +32,7 @@ DEFINITIONS = (ast.ClassDef, ast.FunctionDef)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@functools.cache
 def imports_of(module):
     found = set()
     for node in ast.walk(ast.parse(MODULES[module].read_text())):

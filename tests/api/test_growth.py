@@ -24,6 +24,8 @@ from perfkit.results import (
 )
 from tests.api.running import command, only_folder, script
 
+pytestmark = pytest.mark.slow
+
 BASE = "--command 'true {n}' --param n=1,2 --repeats 2"
 TIE = "--algorithms tie --dataset points.npy --k 4"
 
@@ -173,8 +175,8 @@ def test_a_program_that_a_parameter_names_has_a_fingerprint_of_its_own(capsys):
     flags = "--command ./{prog} --out out --param prog="
     assert command(f"{flags}a") == command(f"{flags}a,b") == 0
     script("b", "exit 0 # rebuilt")
-    assert command(f"{flags}a --repeats 2") == 0
     assert command(f"{flags}a,b") == 2
+    assert command(f"{flags}a --repeats 2") == 2  # Its figures would show b's old samples too.
     assert "has changed" in capsys.readouterr().err
 
 

@@ -51,6 +51,7 @@ def test_values_reach_a_factory_as_they_were_given():
     assert lines_of("log") == {"(True, '1', 0.1) float", "(False, '1', 0.1) float"}
 
 
+@pytest.mark.slow
 def test_a_script_resumes_its_folder_and_starts_another_once_its_function_has_changed():
     def run(size, comment=""):
         Path("script.py").write_text(
@@ -77,6 +78,7 @@ def test_a_changed_closure_is_refused_in_a_named_folder():
         measure({"sum": factory_of(2)}, out="out")
 
 
+@pytest.mark.slow
 def test_failures_warn_and_raise_if_nothing_was_measured():
     def divide(n):
         return lambda: 1 / n
@@ -117,6 +119,7 @@ def test_a_bad_model_machine_is_refused_on_every_road():
         prepare_sweep(Plan(commands=("true",), model_machine="bogus"))
 
 
+@pytest.mark.slow
 def test_a_plan_file_means_the_same_on_every_road():
     Path("plan.toml").write_text('commands = ["false"]\nrepeats = 1\ncounters = "none"\n')
     perfkit.measure("true", plan="plan.toml", figures=False, quiet=True)
@@ -135,6 +138,7 @@ def test_a_study_has_the_same_defaults_on_every_road():
     assert (manifest.jobs, manifest.settings.counters) == ((1,), "none")
 
 
+@pytest.mark.slow
 def test_every_road_times_a_plan_with_the_instruction_set_that_the_model_can_follow(monkeypatch):
     monkeypatch.setattr(scope, "NARROWER_FOR_VALGRIND", {kmeans.instruction_sets()[-1]: "scalar"})
     monkeypatch.setattr(scope, "why_uncountable", lambda instruction_set: None)

@@ -61,6 +61,7 @@ def test_k_and_dataset_are_shorthand_for_parameters(capsys):
     assert "Measured 0 repeat(s), after 3 found" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_parameter_called_dataset_is_only_words_unless_a_column_takes_points():
     script("log.sh", 'echo "$1" >> log')
     assert command("--command './log.sh {dataset}' --param dataset=small,large") == 0
@@ -81,6 +82,7 @@ def test_labels_follow_commands_and_workloads_in_the_order_typed(capsys):
     assert "4 repeats, 4 of them on disk" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_plan_file_holds_parameters_and_labels_and_flags_override_each_by_name():
     Path("plan.toml").write_text(
         'commands = ["true {n} {v} {order}"]\nnames = ["mine"]\n'
@@ -95,6 +97,7 @@ def test_a_plan_file_holds_parameters_and_labels_and_flags_override_each_by_name
     assert read_run("other").manifest.workloads[0].name == "true {n}"
 
 
+@pytest.mark.slow
 def test_shards_make_up_a_grid_of_several_parameters():
     for shard in range(3):
         assert command(f"--command 'true {{a}} {{b}}' --param a=1,2 --param b=x,y --shard {shard}/3") == 0

@@ -48,6 +48,7 @@ def circle_in(graph):
     return []
 
 
+@pytest.mark.slow
 def test_no_module_depends_on_itself_by_any_path(tmp_path):
     graph = dependencies(KERNELS, tmp_path)
     assert circle_in(graph) == []

@@ -122,12 +122,14 @@ def test_a_failing_command_shows_its_stderr_and_fails_the_run():
     assert "./absent-7" in stderr and "10 repeat(s) failed" in stderr
 
 
+@pytest.mark.slow
 def test_a_crash_that_recurs_is_shown_once():
     status, stderr = finished(*TINY, "--workload", f"{SUBJECTS}:segfaults")
     assert status == 1 and "2 repeat(s) failed" in stderr
     assert stderr.count("failure in") == 1
 
 
+@pytest.mark.slow
 def test_the_installed_script_finds_a_users_module_in_the_working_directory():
     Path("mine.py").write_text("def factory(points, k):\n    return points.sum\n")
     command = [sys.executable, "-P", "-m", "perfkit", "concurrency", *TINY, "--shard", "0/1"]

@@ -35,6 +35,7 @@ def loaded_at_each_table(*flags):
     return [line.split()[1:] for line in ran.stdout.splitlines() if line.startswith("loaded:")], ran.stderr
 
 
+@pytest.mark.slow
 def test_no_figures_writes_the_tables_and_loads_no_drawing_library():
     loaded, stderr = loaded_at_each_table("--no-figures")
     assert loaded == [[], []]

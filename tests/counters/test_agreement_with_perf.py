@@ -48,6 +48,7 @@ def test_a_command_with_a_child_counts_as_under_perf_stat(event):
         hardware(0, 0, "cycles", 0.05),
     ],
 )
+@pytest.mark.slow
 def test_a_region_counts_as_the_perf_python_module_does(kind, config, event, tolerance):
     if not find_perf():
         pytest.skip("the perf module of linux-tools is not installed for this Python")

@@ -48,6 +48,7 @@ def test_each_run_gets_its_mean_counts_per_value_or_the_reason(run_pyperf, tmp_p
     assert ("perfkit_cycles" in found) != ("perfkit_cycles_unavailable" in found)
 
 
+@pytest.mark.slow
 def test_a_command_is_counted_with_the_events_that_the_environment_names(run_pyperf, tmp_path):
     program = [sys.executable, "-I", "-S", "-c", TOUCH_PAGES, "5000"]
     finished = run_pyperf(

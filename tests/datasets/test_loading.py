@@ -11,6 +11,7 @@ from perfkit.datasets import ReadOptions, load_dataset, load_points
 from perfkit.datasets.synthetic import HIGHEST, LOWEST, synthetic_roads
 
 
+@pytest.mark.slow
 def test_the_synthetic_roads_have_3drs_size_and_follow_on_from_each_other():
     dataset = load_dataset("3dr-SYNTHETIC")
     points = dataset.points

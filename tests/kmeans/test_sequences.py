@@ -41,6 +41,7 @@ def test_fast_is_exact_on_float32_on_each_instruction_set(isa):
 
 
 @pytest.mark.parametrize("spec", brute.FAST_KERNELS)
+@pytest.mark.slow
 def test_fast_is_exact_where_floats_cannot_tell_the_points_apart(spec):
     points = np.vstack([POINTS[:5] + 1e11, [[0, 0]]])
     weights = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1])

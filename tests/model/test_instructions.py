@@ -9,6 +9,7 @@ from tests.model.problems import PAPER, needs_valgrind, problem
 
 
 @needs_valgrind
+@pytest.mark.slow
 def test_counts_at_checkpoints_are_those_of_whole_runs_and_leave_out_start_up(tmp_path, monkeypatch):
     awkward = tmp_path / "100%p done"
     awkward.mkdir()

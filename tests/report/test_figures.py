@@ -172,6 +172,7 @@ def test_a_sweep_that_has_measured_nothing_yet_is_drawn_with_that_reason(tmp_pat
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler-utils")
+@pytest.mark.slow
 def test_markup_and_math_in_names_stay_text_in_the_pdf(tmp_path):
     folder = make_folder(
         tmp_path, datasets=("$x_$",), algorithms=("<script>", r"a\$b $\frac$"), counted=False

@@ -105,6 +105,7 @@ class TestAnUnfinishedFolderOfFormat1:
             }
             assert isas in ({"scalar"}, {None})
 
+    @pytest.mark.slow
     def test_grows_under_its_old_name(self):
         names = runs().keys()
         for repeats in ("5", "6"):
@@ -112,6 +113,7 @@ class TestAnUnfinishedFolderOfFormat1:
         assert runs().keys() == names
         assert max(len(run.repeats) for run in runs().values()) == 24
 
+    @pytest.mark.slow
     def test_gets_its_lost_manifest_back(self):
         (folder,) = (run.folder for run in runs().values() if "mine:total" in run.manifest.command)
         (folder / "manifest.json").unlink()
@@ -125,6 +127,7 @@ class TestAnUnfinishedFolderOfFormat1:
         assert "has changed" in capsys.readouterr().err
 
     @pytest.mark.parametrize(("arguments", "cells"), [(COMMANDS[0], 4), (COMMANDS[1], 1), (COMMANDS[2], 5)])
+    @pytest.mark.slow
     def test_compares_with_a_new_folder(self, arguments, cells):
         (old,) = (
             run.folder

@@ -279,6 +279,7 @@ def test_a_series_that_was_finished_on_another_node_says_so(tmp_path):
     assert "1 series were measured on more than one node (n1, n2)" in str(run.notes[0])
 
 
+@pytest.mark.slow
 def test_a_journal_cut_at_any_byte_loses_only_the_repeat_in_flight(tmp_path):
     (path,) = journals(fill(tmp_path, manifest(repeats=1)))
     whole = path.read_bytes()

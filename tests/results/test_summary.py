@@ -228,6 +228,7 @@ def test_a_users_name_stays_text(tmp_path, name, in_csv):
     assert set(load_results(tmp_path)["dataset"]) == set(load_summary(tmp_path)["dataset"]) == {name}
 
 
+@pytest.mark.slow
 def test_the_tables_are_rebuilt_with_numpy_and_scipy_alone(tmp_path):
     program = (
         "import sys; sys.modules.update(pandas=None, pyperf=None, rich=None, matplotlib=None);"

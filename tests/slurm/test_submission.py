@@ -36,6 +36,7 @@ def submit(points, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_dry_run_needs_no_slurm_writes_nothing_and_prints_a_script_that_measures_its_shard(submit):
     status, scripts, _ = submit("--dry-run", "--tasks", "12")
     assert status == 0
@@ -103,6 +104,7 @@ def test_after_sbatch_fails_half_way_submitting_again_queues_the_rest(submit, in
     assert Path("calls").read_text().endswith("--dependency=afterany:7:8\n")
 
 
+@pytest.mark.slow
 def test_a_finished_sweep_is_queued_for_drawing_until_its_report_is_newer_than_its_samples(submit):
     script = submit("--dry-run", "--tasks", "1")[1]
     subprocess.run(["/bin/bash", "-c", script], env=os.environ | {"SLURM_ARRAY_TASK_ID": "0"}, check=True)
@@ -114,6 +116,7 @@ def test_a_finished_sweep_is_queued_for_drawing_until_its_report_is_newer_than_i
     assert "-m perfkit report" in script and "--array" not in script
 
 
+@pytest.mark.slow
 def test_more_values_queue_only_their_own_shards_and_more_repeats_queue_all(submit, install, capsys):
     def grow(*flags):
         """Submit, run the tasks of the arrays that were queued, and return their shards."""

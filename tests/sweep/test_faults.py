@@ -144,6 +144,7 @@ def test_random_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
 )
+@pytest.mark.slow
 def test_a_signal_to_the_parent_ends_workers_commands_and_their_children(points_file, number, status):
     command = "sh -c 'sleep 3600 & echo $! >> sleepers; wait'"
     flags = ("--command", command, "--k", 1, "--jobs", 2, "--oversubscribe")
@@ -180,6 +181,7 @@ def test_shards_that_run_at_once_make_up_the_whole_plan(points_file):
     assert list(repeats_written().values()) == [1] * 12
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_and_loses_only_the_repeat_in_flight(points_file):
     flags = (*SMALL, "--repeats", 5)
     result = finished(*flags, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000)))

@@ -34,6 +34,7 @@ slow = pytest.mark.slow
         pytest.param(pools.loky, marks=slow),
     ],
 )
+@pytest.mark.slow
 def test_a_long_lived_pool_is_counted_once(factory, tmp_path):
     real_group("minor-faults", "task-clock")
     found = measure(

@@ -53,12 +53,14 @@ def test_a_crash_names_its_signal_and_its_place(points_file):
     assert all("signal 11" in text and "subjects.py" in text for text in outcome.failures.values())
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_before_the_barrier_is_replaced_and_its_repeat_tried_again(points_file):
     outcome = sweep_of("dies_once", points_file, jobs=(2,))
     assert points_file.with_name("happened").exists()
     assert (timed(outcome), outcome.failures) == ([(4, 2, 0), (4, 2, 1)], {})
 
 
+@pytest.mark.slow
 def test_a_worker_killed_between_rounds_is_reported_and_costs_no_sample(points_file):
     others, told = set(children(os.getpid())), []
 

@@ -61,6 +61,7 @@ def test_a_quick_job_waits_at_the_barrier_and_then_keeps_running_until_the_slow_
     assert 0 < read_run(outcome.folder).samples[1]["overlap"] <= 1
 
 
+@pytest.mark.slow
 def test_samples_hold_the_work_of_their_own_data_and_seed_whatever_the_job_count(points_file):
     larger = write_points(points_file.with_name("larger.npy"), rows=50_000)  # More than one message.
     outcome = measure_sweep(prepare(small_plan(points_file, larger, k=(16,), seed=5)))

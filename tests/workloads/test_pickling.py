@@ -60,6 +60,7 @@ def digest(source, filename="cell-1"):
     return FunctionObjectWorkload.of(names["factory"]).digest
 
 
+@pytest.mark.slow
 def test_it_is_the_same_in_another_process_with_other_hash_seeds():
     program = f"{SOURCE}\nfrom perfkit.workloads.pickling import pickled\nprint(pickled(factory, '')[1])"
     printed = {
