@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from perfkit.kmeans import instruction_sets
+from perfkit.kmeans import instruction_sets, seeding_kernel
+from perfkit.model.caches import trace
 from tests.kmeans import brute_force as brute
+from tests.model.problems import PAPER, problem
 
 TRIALS = 4
 
@@ -57,7 +59,7 @@ def replay(points, kernel, factors):
     A score is the share of the true mass held by nearer points, plus a random part of its equals'.
     That is uniform exactly when candidates follow D^2.
     """
-    picks, scores, rng = kernel.indices, [], np.random.default_rng(0)
+    picks, scores, rng = kernel.indices, [], np.random.default_rng([kernel.seed, 1])
     columns = np.ascontiguousarray(points.T, dtype=np.float64)
     for step, weights in enumerate(brute.weights_after_each(points, picks), start=1):
         if step == len(picks):
@@ -139,3 +141,13 @@ def test_boxes_spare_most_of_the_distances():
     kernel = brute.kernel(points, 256, "greedy", trials=7)
     kernel()
     assert kernel.work["distances"] < len(points) * 256 * 7 / 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spec", "columns"), [("greedy", 3), ("greedy+2", 40)])
+def test_the_cache_model_replays_the_run_that_was_timed(spec, columns):
+    one = problem(spec, k=(20,), rows=1500, columns=columns)
+    kernel = seeding_kernel(one.points, 20, spec, one.seed)
+    kernel()
+    (traced,) = trace(one, PAPER)
+    assert traced.last_pick == kernel.indices[-1]

@@ -82,11 +82,9 @@ static void store_factors(pk_leaves *leaves, int64_t leaf) {
     leaves->leaves[leaf].factor_sum = sum;
 }
 
-/* Empty lanes get the coordinates of their strip's first point, so that they widen no box. */
 static void fit_box(pk_leaves *leaves, int64_t leaf) {
     const pk_strips *strips = &leaves->strips;
     int64_t width = strips->width, first = strips->starts[leaf], count = strips->starts[leaf + 1] - first;
-    int used = (int)((int64_t)leaves->leaves[leaf].factor_sum - (count - 1) * PK_STRIP);
     float *box = box_at(leaves->leaf_boxes, width, leaf);
     float *group_box = box_at(leaves->group_boxes, width, leaf / PK_FAN_OUT);
     for (int64_t axis = 0; axis < width; axis++) {
@@ -94,9 +92,6 @@ static void fit_box(pk_leaves *leaves, int64_t leaf) {
         pk_range range = {0};
         if (count) {
             float *column = strips->columns + (first * width + axis) * PK_STRIP;
-            float *last = column + (count - 1) * width * PK_STRIP;
-            for (int lane = used; lane < PK_STRIP; lane++)
-                last[lane] = last[0];
             range = leaves->run->ops->column_range(column, count, width * PK_STRIP);
             group_box[lower] = range.least < group_box[lower] ? range.least : group_box[lower];
             group_box[upper] = range.greatest > group_box[upper] ? range.greatest : group_box[upper];

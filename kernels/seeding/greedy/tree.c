@@ -15,6 +15,7 @@ enum {
     SPREAD_SAMPLES = 32, /* A node's axis is chosen on this many of its samples. */
     UNSORTED_LEAF = 256,
     WALKERS = 8,
+    PREFETCH_DISTANCE = 2 * PK_STRIP,
     ROWS_PER_POLL = 4096,
 };
 
@@ -128,49 +129,57 @@ static pk_status find_leaves(const pk_run *run, const pk_rows *rows, int depth, 
     return status;
 }
 
-/* `next` holds each leaf's first free position. */
-PK_INLINE pk_status place(int64_t d, bool is_float, const pk_rows *rows, pk_leaves *leaves, bool is_projected,
-                          const float *norms, const uint16_t *leaf_of, int32_t *next) {
-    const void *data = rows->data;
-    const double *restrict origin = leaves->frame.origin, scale = leaves->frame.scale;
-    float *columns = leaves->strips.columns, *weights = leaves->strips.weights;
-    for (int64_t first = 0; first < rows->n; first += ROWS_PER_POLL) {
-        for (int64_t i = first, end = rows->n - i < ROWS_PER_POLL ? rows->n : i + ROWS_PER_POLL; i < end;
-             i++) {
-            uint64_t at = (uint64_t)next[leaf_of[i]]++;
-            float *lane = columns + (at - at % PK_STRIP) * d + at % PK_STRIP;
-            double norm = is_projected ? norms[i] : 0;
-            for (int64_t axis = 0; axis < d; axis++) {
-                double value = pk_coordinate(data, is_float, i * d + axis);
-                if (!is_projected) {
-                    value = (value - origin[axis]) * scale;
-                    norm += value * value;
-                }
-                lane[axis * PK_STRIP] = (float)value;
-            }
-            if (!(norm <= PK_LARGEST_NORM))
-                return PK_OUT_OF_RANGE;
-            weights[at] = (float)norm;
-            leaves->points[at] = (int32_t)i;
-        }
-        if (pk_should_stop(leaves->run))
-            return PK_STOPPED;
-    }
-    return PK_OK;
-}
-
-static pk_status fill_leaves(pk_leaves *leaves, const pk_rows *rows, const float *norms, int64_t count,
-                             const uint16_t *leaf_of, int32_t *next) {
+/* `next` is scratch space for each leaf's size, and then for its first free position. */
+static bool list_points(pk_leaves *leaves, const pk_rows *rows, int64_t count, const uint16_t *leaf_of,
+                        int32_t *restrict next) {
     memset(next, 0, count * sizeof *next);
     for (int64_t i = 0; i < rows->n; i++)
         next[leaf_of[i]]++;
     if (!pk_open_leaves(leaves, count, next, rows->d))
-        return PK_NO_MEMORY;
+        return false;
     for (int64_t leaf = 0; leaf < count; leaf++)
         next[leaf] = (int32_t)pk_leaf_start(leaves, leaf);
-    if (norms)
-        return place(rows->d, true, rows, leaves, true, norms, leaf_of, next);
-    return FOR_ROWS(place, rows, leaves, false, NULL, leaf_of, next);
+    for (int32_t i = 0, *points = leaves->points; i < rows->n; i++)
+        points[next[leaf_of[i]]++] = i;
+    return true;
+}
+
+static void prefetch_strip(const pk_rows *rows, const int32_t *points) {
+    int64_t bytes = rows->d * (rows->is_float ? sizeof(float) : sizeof(double));
+    for (int lane = 0; lane < PK_STRIP; lane++) {
+        uintptr_t start = (uintptr_t)rows->data + points[lane] * bytes;
+        __builtin_prefetch((const void *)start);
+        __builtin_prefetch((const void *)(start + bytes - 1));
+    }
+}
+
+/* Gathering rows misses the cache once a point, where scattering them would miss once a coordinate.
+   Empty lanes get the coordinates of their strip's first point, so that they widen no box. */
+static pk_status fill_strips(pk_leaves *leaves, const pk_rows *rows, const float *norms) {
+    static const double zeros[PK_AXES];
+    pk_frame frame = norms ? (pk_frame){zeros, 1} : leaves->frame;
+    int64_t end = pk_leaf_start(leaves, leaves->count);
+    for (int64_t first = 0; first < end; first += PK_STRIP) {
+        const int32_t *points = leaves->points + first;
+        if (first + PREFETCH_DISTANCE < end)
+            prefetch_strip(rows, points + PREFETCH_DISTANCE);
+        int32_t which[PK_STRIP];
+        float found[PK_STRIP], *weights = leaves->strips.weights + first;
+        for (int lane = 0, spare = points[0]; lane < PK_STRIP; lane++)
+            which[lane] = points[lane] < 0 ? spare : points[lane];
+        float *strip = leaves->strips.columns + first * rows->d;
+        double sum = leaves->run->ops->frame_strip(rows, which, &frame, strip, found);
+        for (int lane = 0; norms && lane < PK_STRIP; lane++)
+            sum += found[lane] = norms[which[lane]];
+        if (!(sum <= PK_LARGEST_NORM))
+            return PK_OUT_OF_RANGE;
+        memcpy(weights, found, sizeof found);
+        for (int lane = PK_STRIP - 1; points[lane] < 0; lane--)
+            weights[lane] = -INFINITY;
+        if (first % ROWS_PER_POLL == 0 && pk_should_stop(leaves->run))
+            return PK_STOPPED;
+    }
+    return pk_finish_leaves(leaves);
 }
 
 pk_status pk_sort_into_leaves(pk_leaves *leaves, const pk_rows *coordinates, const float *norms) {
@@ -178,11 +187,11 @@ pk_status pk_sort_into_leaves(pk_leaves *leaves, const pk_rows *coordinates, con
     uint16_t *leaf_of = pk_alloc(coordinates->n, sizeof *leaf_of);
     int32_t *next = pk_alloc(1 << depth, sizeof *next);
     pk_status status = leaf_of && next ? find_leaves(leaves->run, coordinates, depth, leaf_of) : PK_NO_MEMORY;
-    if (status == PK_OK)
-        status = fill_leaves(leaves, coordinates, norms, 1 << depth, leaf_of, next);
+    if (status == PK_OK && !list_points(leaves, coordinates, 1 << depth, leaf_of, next))
+        status = PK_NO_MEMORY;
     pk_free(leaf_of);
     pk_free(next);
-    return status == PK_OK ? pk_finish_leaves(leaves) : status;
+    return status == PK_OK ? fill_strips(leaves, coordinates, norms) : status;
 }
 
 pk_status pk_cut_into_leaves(pk_leaves *leaves) {

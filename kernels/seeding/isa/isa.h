@@ -58,6 +58,10 @@ typedef struct {
     /* Multiplies row by basis, which is a row-major d x PK_PROJECTED matrix. */
     void (*project)(const float *row, int64_t d, const float *basis, float *out);
 
+    /* Converts PK_STRIP listed rows to the frame, as a strip, and writes their distances from the origin.
+       Returns the sum of those. */
+    double (*frame_strip)(const pk_rows *rows, const int32_t *which, const pk_frame *frame, float *strip,
+                          float *norms);
     /* Returns the range of `count` runs of PK_STRIP values, which start `stride` apart. count is not 0. */
     pk_range (*column_range)(const float *column, int64_t count, int64_t stride);
     /* Returns a bit for each box whose distance from query is at most its reach. */
@@ -105,8 +109,8 @@ PK_INLINE double pk_distance(const void *data, bool is_float, int64_t d, int64_t
 
 /* An instruction set's file defines a function named after each member. */
 #define PK_OPS                                                                                               \
-    {distances,    distances_at,   dots_at,    lower_weights, total,     store_bounds,                       \
-     frame_row,    frame_tile,     nearest,    screen,        within,    project,                            \
-     column_range, boxes_in_reach, leaf_gains, lower_leaf,    mark_leaf, multiply}
+    {distances,      distances_at, dots_at,    lower_weights, total,   store_bounds, frame_row,              \
+     frame_tile,     nearest,      screen,     within,        project, frame_strip,  column_range,           \
+     boxes_in_reach, leaf_gains,   lower_leaf, mark_leaf,     multiply}
 
 #endif

@@ -1,7 +1,24 @@
 /* The single-precision operations of `greedy` in plain C. */
-#include "strips.h"
+#include "isa.h"
 
 static float at_least_zero(float value) { return value > 0 ? value : 0; }
+
+static double frame_strip(const pk_rows *rows, const int32_t *which, const pk_frame *frame, float *strip,
+                          float *norms) {
+    double sum = 0;
+    for (int lane = 0; lane < PK_STRIP; lane++) {
+        double norm = 0;
+        for (int64_t axis = 0; axis < rows->d; axis++) {
+            double value = pk_coordinate(rows->data, rows->is_float, which[lane] * rows->d + axis);
+            value = (value - frame->origin[axis]) * frame->scale;
+            strip[axis * PK_STRIP + lane] = (float)value;
+            norm += value * value;
+        }
+        norms[lane] = (float)norm;
+        sum += norm;
+    }
+    return sum;
+}
 
 static pk_range column_range(const float *column, int64_t count, int64_t stride) {
     pk_range range = {column[0], column[0]};

@@ -15,6 +15,43 @@ _Static_assert((int)PK_FAN_OUT == (int)PK_STRIP, "boxes are tested a strip at a 
 
 VECTOR_INLINE floats at_least_zero(floats values) { return greater_floats(values, (floats){0}); }
 
+VECTOR_INLINE double frame_strip_of(bool is_float, pk_rows rows, const int32_t *which, pk_frame frame,
+                                    float *strip, float *norms) {
+    doubles sum = {0};
+    _Pragma("GCC unroll 1") for (int lane = 0; lane < PK_STRIP; lane += LANES) {
+        const void *starts[LANES];
+        UNROLLED
+        for (int row = 0; row < LANES; row++) {
+            starts[row] = (const char *)rows.data + which[lane + row] * rows.d * (is_float ? 4 : 8);
+        }
+        doubles norm = {0};
+        for (int64_t axis = 0; axis < rows.d; axis++) {
+            doubles column = {0};
+            stored_half_floats narrow = {0};
+            UNROLLED
+            for (int row = 0; row < LANES; row++) {
+                if (is_float)
+                    narrow[row] = ((const float *)starts[row])[axis];
+                else
+                    column[row] = ((const double *)starts[row])[axis];
+            }
+            column = ((is_float ? widen(narrow) : column) - frame.origin[axis]) * frame.scale;
+            *(stored_half_floats *)(strip + axis * PK_STRIP + lane) =
+                __builtin_convertvector(column, stored_half_floats);
+            norm = multiply_add(column, column, norm);
+        }
+        *(stored_half_floats *)(norms + lane) = __builtin_convertvector(norm, stored_half_floats);
+        sum += norm;
+    }
+    return lane_sum(sum);
+}
+
+VECTOR_FUNCTION double frame_strip(const pk_rows *rows, const int32_t *which, const pk_frame *frame,
+                                   float *strip, float *norms) {
+    return rows->is_float ? frame_strip_of(true, *rows, which, *frame, strip, norms)
+                          : frame_strip_of(false, *rows, which, *frame, strip, norms);
+}
+
 VECTOR_FUNCTION pk_range column_range(const float *column, int64_t count, int64_t stride) {
     floats least = load_floats(column), greatest = least;
     for (; count > 0; count--, column += stride) {
