@@ -250,6 +250,21 @@ def test_a_library_counts_with_those_that_it_needs_and_never_gets_anothers():
         run_once(new)
 
 
+def test_a_library_never_gets_anothers_unique_statics():
+    def build(name, symbol):
+        """As g++ defines an inline static, so that no C++ compiler is needed."""
+        unique = f".data; .globl {symbol}; .type {symbol}, %gnu_unique_object; {symbol}: .long 1; .text"
+        return library(f'__asm__("{unique}"); {EMPTY}', f"{name}.so")
+
+    for name in ("std1", "std2"):
+        run_once(build(name, "_ZZNSt19_Sp_make_shared_tag5_S_tiEvE5__tag"))
+    first, second = (build(name, "_ZZ5delayvE2us") for name in ("first", "second"))
+    run_once(first)
+    with pytest.raises(PerfkitError, match=r"second.so would get .*delay.*first.so.*-fno-gnu-unique"):
+        run_once(second)
+    run_once(first)
+
+
 def test_a_sweep_compiles_once_records_how_and_loads_nothing_into_the_parent(monkeypatch, capsys):
     script("logged-cc", 'echo "$*" >> calls; exec cc "$@"')
     monkeypatch.setenv("CC", "./logged-cc")
