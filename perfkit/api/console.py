@@ -16,13 +16,12 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from perfkit.report.printable import abridged, printable
-from perfkit.report.terminal import Table
+from perfkit.report.terminal import COLUMN_GAP, Table
 
 _NUMBER = re.compile(r"~?[-+<]?\.?\d[\d,.]*(e[-+]?\d+)?\s*(%|x|[a-zA-Zµ]{0,3}\b)?(\W.*)?|-?")
 _UNWRAPPED_WIDTH = 1000  # In a pipe or a log, a row stays on one line for grep.
 _LONGEST_LINE = 2000  # Characters of one line of a message.
 _NARROWEST_TEXT = 8
-_COLUMN_GAP = 2
 
 closed_pipes: set[int] = set()
 """The descriptors whose reader has gone, as `head` does when it has had enough."""
@@ -97,13 +96,18 @@ def table_text(
     console = Console(width=width, force_terminal=is_terminal, force_jupyter=False)
     # Rather too wide than that rich drops a column or cuts a number.
     console.width = max(
-        console.width, sum((one.min_width or 0) + _COLUMN_GAP for one in table.columns) - _COLUMN_GAP
+        console.width, sum((one.min_width or 0) + COLUMN_GAP for one in table.columns) - COLUMN_GAP
     )
     with console.capture() as rendered:
         if title:
             console.print(Text(_one_line(title), style="bold"))
         console.print(table, crop=False)
     return "\n".join(line.rstrip() for line in rendered.get().splitlines())
+
+
+def table_width() -> int:
+    """How wide a table on stdout may be."""
+    return Console(force_jupyter=False).width if sys.stdout.isatty() else _UNWRAPPED_WIDTH
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:

@@ -83,6 +83,8 @@ def _status(progress: Progress[Repeat], manifest: Manifest) -> str:
 
 
 def _widest(state: Narrowing) -> str:
+    if state.abandoned == state.total:
+        return "no interval left to narrow"
     if state.widest_pct > _WIDEST_TOLD:
         return "intervals still wide open"
     return f"widest interval ±{significant_digits(state.widest_pct, 2)} %"

@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from perfkit.api.console import print_line, print_table, say
+from perfkit.api.console import print_line, print_table, say, table_width
 from perfkit.errors import PerfkitError
 from perfkit.metrics import SECONDS
 from perfkit.report.changes import ChangesText, describe_changes, markdown, verdict
 from perfkit.results import Comparison, compare
-from perfkit.results.changes import gate
 from perfkit.results.comparison import DEFAULT_MIN_EFFECT_PCT
+from perfkit.results.gate import gate
 
 EXAMPLES = """\
 perfkit compare results/old-and-new
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fail-above",
         metavar="PERCENT",
         type=float,
-        help="exit with 3 if a cell surely rose by more than this, and with 2 if one could not be tested",
+        help="exit with 3 if a cell surely rose by more than this, and with 2 if one seems to or is untested",
     )
     add("--metric", default=SECONDS.name, help="the one to list in full and to gate (default %(default)s)")
     add("--all", action="store_true", help="list every metric; by default, --metric and significant changes")
@@ -63,11 +63,12 @@ def run(args: argparse.Namespace) -> int:
     metrics = list(dict.fromkeys(one.metric for one in comparison.changes))
     if args.metric not in (*metrics, SECONDS.name):
         raise PerfkitError(
-            f"no cell has {args.metric!r} on both sides; give --metric one of {', '.join(metrics)}"
+            f"{args.metric!r} is not among the metrics compared; give --metric one of {', '.join(metrics)}"
         )
     judged = None if args.fail_above is None else gate(comparison, args.fail_above, args.metric)
     outcome = verdict(comparison, judged) if judged else ""
-    text = describe_changes(comparison, [args.metric, *(metrics if args.all else [])])
+    listed = [args.metric, *(metrics if args.all else [])]
+    text = describe_changes(comparison, listed, None if args.markdown else table_width())
     if args.markdown:
         print_line(markdown(text, comparison.warnings, outcome))
     else:
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _min_effect(args: argparse.Namespace) -> float:
-    """A change that fails the gate should be marked in the table."""
+    """The table should mark changes as small as those that the gate looks for."""
     if args.min_effect is not None:
         return float(args.min_effect)
     is_finer = args.fail_above is not None and 0 <= args.fail_above < DEFAULT_MIN_EFFECT_PCT

@@ -1,19 +1,23 @@
 """A comparison in words and tables, for the terminal and as Markdown. It imports no drawing library."""
 
+import math
 import re
 import statistics
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+from rich.cells import cell_len
 
 from perfkit._wording import counted
 from perfkit.metrics import Metric
 from perfkit.report.captions import assignments, one_line, sentence, titled
 from perfkit.report.marks import mark_of
+from perfkit.report.numbers import percent_decimals
 from perfkit.report.results import JOBS, Results, value_of
-from perfkit.report.terminal import Table, cell_text, with_flags
+from perfkit.report.terminal import COLUMN_GAP, Table, cell_text, with_flags
 from perfkit.results import Change, Comparison, SummaryRow
-from perfkit.results.changes import Gate
 from perfkit.results.derived import MEASURED
+from perfkit.results.gate import Gate
 
 _MOST_NAMED = 3
 _LARGEST_PERCENT = 99_999
@@ -30,15 +34,22 @@ class ChangesText:
     closing: list[str]
 
 
-def describe_changes(comparison: Comparison, metrics: Collection[str]) -> ChangesText:
-    """Every cell of those metrics, and the significant changes of any other."""
-    changes = comparison.changes
+def describe_changes(
+    comparison: Comparison, metrics: Sequence[str], width: float | None = None
+) -> ChangesText:
+    """Every cell of those metrics, and the significant changes of any other.
+
+    The first metric leads. But with the `width` of a terminal it comes last, where it stays on the screen.
+    """
+    chosen = metrics[0]
+    hidden = comparison.redundant_metrics - {chosen}
+    changes = [one for one in comparison.changes if one.metric not in hidden]
     shown = [one for one in changes if one.metric in metrics or one.significant]
     results = Results(comparison.runs[0], [SummaryRow(one.case, one.metric) for one in changes])
-    by_metric = {
-        results.metric(name): [one for one in shown if one.metric == name]
-        for name in dict.fromkeys(one.metric for one in shown)
-    }
+    names = sorted(
+        dict.fromkeys(one.metric for one in shown), key=lambda name: (name == chosen) == bool(width)
+    )
+    by_metric = {results.metric(name): [one for one in shown if one.metric == name] for name in names}
     sides = f"A = {comparison.a}, B = {comparison.b}"
     if comparison.baseline is not None:
         sides = f"A = {comparison.baseline}, B = each other column of {comparison.a}"
@@ -47,19 +58,50 @@ def describe_changes(comparison: Comparison, metrics: Collection[str]) -> Change
         _key(shown),
         f"{sum(one.significant for one in changes)} of {tested} tested values changed significantly.",
         *_pairs(shown),
-        *_sensitivity(comparison, next(iter(metrics))),
+        *_sensitivity(comparison, chosen),
         comparison.method,
     ]
     return ChangesText(
         titled(one_line(sides), assignments(results.fixed)),
-        [_table(results, metric, own) for metric, own in by_metric.items()],
+        [
+            table
+            for metric, own in by_metric.items()
+            for table in _tables(results, metric, own, width or math.inf)
+        ],
         list(filter(None, closing)),
     )
 
 
-def _table(results: Results, metric: Metric, changes: Sequence[Change]) -> Table:
-    """One metric's changes, with a column for each parameter that varies."""
-    names = [*results.varied, JOBS]
+def _tables(results: Results, metric: Metric, changes: Sequence[Change], width: float) -> list[Table]:
+    """One table; or to fit the width, one for each workload and value of the leading parameters."""
+    varied = list(results.varied)
+    tables = [_table(metric, metric.label, changes, varied, has_workload=True)]
+    for moved in range(len(varied) + 1):
+        if max(map(_width, tables)) <= width:
+            break
+        groups: dict[tuple[str, ...], list[Change]] = {}
+        for one in changes:
+            values = (f"{name}={value_of(one.case, name)}" for name in varied[:moved])
+            groups.setdefault((one.case.workload, *values), []).append(one)
+        tables = [
+            _table(
+                metric, f"{metric.label}: {one_line(', '.join(key))}", own, varied[moved:], has_workload=False
+            )
+            for key, own in groups.items()
+        ]
+    return tables
+
+
+def _width(table: Table) -> int:
+    columns = zip(table.headers, *table.rows, strict=True)
+    widths = [max(map(cell_len, "\n".join(column).split("\n"))) for column in columns]
+    return sum(widths) + COLUMN_GAP * (len(widths) - 1)
+
+
+def _table(
+    metric: Metric, title: str, changes: Sequence[Change], parameters: Sequence[str], *, has_workload: bool
+) -> Table:
+    names = [*parameters, JOBS]
     rows = []
     for index, one in enumerate(changes):
         sides = (SummaryRow(one.case, one.metric, value, source=one.source) for value in (one.a, one.b))
@@ -70,11 +112,13 @@ def _table(results: Results, metric: Metric, changes: Sequence[Change]) -> Table
                 *(one_line(value_of(one.case, name)) for name in names),
                 *(cell_text(metric, side) for side in sides),
                 _percent(one.change_pct) + ("*" if one.significant else ""),
-                _interval(one),
+                _interval(one.ci_low, one.ci_high),
             ]
         )
     headers = ["workload", *names, "A", "B", "change\n%", "interval\n%"]
-    return with_flags(Table(metric.label, headers, rows), (one.flags for one in changes))
+    first = 0 if has_workload else 1
+    table = Table(title, headers[first:], [row[first:] for row in rows])
+    return with_flags(table, (one.flags for one in changes))
 
 
 def _percent(change: float | None) -> str:
@@ -82,11 +126,11 @@ def _percent(change: float | None) -> str:
         return ""
     if change > _LARGEST_PERCENT:  # Two scattered repeats can give an interval of any length.
         return f"{change:+.0e}"
-    return f"{change:+.{1 if abs(change) < 9.95 else 0}f}"
+    return f"{change:+.{percent_decimals(change)}f}"
 
 
-def _interval(change: Change) -> str:
-    return "" if change.ci_low is None else f"{_percent(change.ci_low)} to {_percent(change.ci_high)}"
+def _interval(low: float | None, high: float | None) -> str:
+    return "" if low is None else f"{_percent(low)} to {_percent(high)}"
 
 
 def _key(changes: Sequence[Change]) -> str:
@@ -125,28 +169,44 @@ def _sensitivity(comparison: Comparison, metric: str) -> Iterator[str]:
 def verdict(comparison: Comparison, gate: Gate) -> str:
     """What a gate found, in a sentence or two."""
     manifest, limit = comparison.runs[0].manifest, f"{gate.limit_pct:g} %"
-    total = counted(len([*gate.above, *gate.undecided, *gate.within, *gate.untested]), "cell")
+    total = counted(len(gate.tested) + len(gate.untested), "cell")
 
     def named(changes: Sequence[Change]) -> str:
-        worst = sorted(changes, key=lambda one: -(one.ci_high or 0))[:_MOST_NAMED]
-        return "; ".join(f"{one_line(manifest.describe(one.case))} ({_interval(one)} %)" for one in worst)
+        worst = sorted(changes, key=lambda one: -max(r.size for r in (one.ratio, one.mean) if r))[
+            :_MOST_NAMED
+        ]
+        told = (f"{one_line(manifest.describe(one.case))} ({_intervals(one)})" for one in worst)
+        return f"{len(changes)} of {total}: {'; '.join(told)}"
 
     if gate.above:
-        rose = f"{gate.metric} surely rose by more than {limit}"
-        return f"Gate failed: {rose} in {len(gate.above)} of {total}: {named(gate.above)}."
+        return f"Gate failed: {gate.metric} surely rose by more than {limit} in {named(gate.above)}."
     if gate.is_inconclusive:
-        cases = "; ".join(one_line(manifest.describe(case)) for case in gate.untested[:_MOST_NAMED])
-        return (
-            f"Gate not passed: {gate.metric} could not be tested in {len(gate.untested)} of {total} "
-            f"({cases}). Each needs a value on both sides, from two repeats or more."
-        )
+        told = []
+        if gate.suspect:
+            told.append(
+                f"{gate.metric} seems to have risen by more than {limit} in {named(gate.suspect)}. "
+                "Chance among the cells or other work may explain that; "
+                "one sweep of both versions with --precision settles it."
+            )
+        if gate.untested or not gate.suspect:
+            cases = "; ".join(one_line(manifest.describe(case)) for case in gate.untested[:_MOST_NAMED])
+            told.append(
+                f"{gate.metric} could not be tested in {len(gate.untested)} of {total} ({cases}). "
+                "Each needs a value on both sides, from two repeats or more, with none failed or missing."
+            )
+        return f"Gate not passed: {' Also, '.join(told)}"
     if gate.undecided:
         return (
             f"Gate passed, but a rise in {gate.metric} of more than {limit} is not ruled out in "
-            f"{len(gate.undecided)} of {total}: {named(gate.undecided)}. One sweep of both versions with a "
-            "smaller --precision narrows that."
+            f"{named(gate.undecided)}. One sweep of both versions with a smaller --precision narrows that."
         )
-    return f"Gate passed: {gate.metric} rose by no more than {limit} in {len(gate.within)} of {total}."
+    subject = f"typical {gate.metric}" if any(one.mean for one in gate.within) else gate.metric
+    return f"Gate passed: {subject} rose by no more than {limit} in {len(gate.within)} of {total}."
+
+
+def _intervals(change: Change) -> str:
+    own = f"{_interval(change.ci_low, change.ci_high)} %"
+    return f"typical {own}, mean {_interval(*change.mean.interval_pct())} %" if change.mean else own
 
 
 def markdown(text: ChangesText, warnings: Sequence[str], outcome: str = "") -> str:

@@ -32,7 +32,8 @@ def comparison_grid(comparison: Comparison) -> Grid:
     a, b = (run.manifest for run in comparison.runs)
     ratios = Results(comparison.runs[0], [_ratio(one) for one in comparison.changes])
     significant = [one for one in comparison.changes if one.significant]
-    changed = {one.metric for one in significant} - {SLOWDOWN.name}  # The row of times shows it.
+    shown_by_others = {SLOWDOWN.name, *comparison.redundant_metrics}  # The row of times shows a slowdown.
+    changed = {one.metric for one in significant} - shown_by_others
     metrics = [name for name in HEADLINE_METRICS if name in ratios.listed_metrics]
     metrics += [name for name in ratios.listed_metrics if name in changed and name not in HEADLINE_METRICS]
     styles = [_style(ratios.metric(name), [c for c in significant if c.metric == name]) for name in metrics]

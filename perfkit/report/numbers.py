@@ -9,6 +9,7 @@ TIMES = "\N{MULTIPLICATION SIGN}"
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 BYTE_UNITS = {"GiB": 2**30, "MiB": 2**20, "KiB": 2**10, "B": 1}
 
+_LEAST_REMAINDER = 1e-5  # Per cent. Less would take more decimals than a cell has room for.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -55,10 +56,17 @@ def factor_tick(ratio: float) -> str:
     return tick(ratio) + TIMES
 
 
+def percent_decimals(percent: float) -> int:
+    """For a change. A fall to a thousandth must not read as a fall to nothing."""
+    if _LEAST_REMAINDER <= (remainder := round(100 + percent, 9)) <= 0.5:
+        return -math.floor(math.log10(remainder))
+    return 1 if abs(percent) < 9.95 else 0
+
+
 def change(ratio: float) -> str:
     """A ratio as a signed percentage, without the percent sign."""
     percent = 100 * (ratio - 1)
-    text = f"{percent:+.{1 if abs(percent) < 9.95 else 0}f}"
+    text = f"{percent:+.{percent_decimals(percent)}f}"
     return text.replace("-", "\N{MINUS SIGN}") if float(text) else "0.0"
 
 

@@ -15,11 +15,11 @@ from perfkit.results.case import is_number
 from perfkit.results.derived import MEASURED
 
 MISSING = "-"
+COLUMN_GAP = 2
 
 _MOST_SHOWN_WHOLE = 24
 _MOST_CORNERS = 48
 _USUAL_WIDTH = 80
-_COLUMN_GAP = 2
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _least_width(table: Table) -> int:
     widths = [max(map(len, header.splitlines())) for header in table.headers]
     for row in table.rows:
         widths[1:] = map(max, widths[1:], map(len, row[1:]))
-    return sum(widths) + _COLUMN_GAP * (len(widths) - 1)
+    return sum(widths) + COLUMN_GAP * (len(widths) - 1)
 
 
 def _shown(results: Results, reached: Sequence[list[Case]], names: Sequence[str]) -> tuple[list[Case], str]:

@@ -1,18 +1,16 @@
-"""What a comparison found, as records, as a table and as the verdict of a gate."""
+"""What a comparison found, as records and as a table."""
 
-import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from perfkit.errors import PerfkitError
-from perfkit.metrics import SECONDS, SLOWDOWN
 from perfkit.results.case import Case
 from perfkit.results.columns import case_columns, case_fields
 from perfkit.results.files import replace_file
 from perfkit.results.run import Run
-from perfkit.results.statistics import LogRatio, significant
+from perfkit.results.statistics import LogRatio
 from perfkit.results.tables import csv_text, data_frame
 
 if TYPE_CHECKING:
@@ -40,6 +38,10 @@ class Change:
     detectable_pct: float | None = None
     """The smallest rise that would have been found four times in five, had no other cell changed."""
     ratio: LogRatio | None = field(default=None, repr=False)
+    mean: LogRatio | None = field(default=None, repr=False)
+    """The ratio of the means, where the change is that of the typical run."""
+    has_slow_runs: bool = False
+    """Whether the mean and the typical change part, as one side has more slow runs."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,16 @@ class Comparison:
     method: str
     runs: tuple[Run, Run]
     expected: list[Case] = field(default_factory=list)
-    """The cases that were planned on both sides, whether or not they could be compared."""
+    """The cases that should have been compared, whether or not they could be."""
     baseline: str | None = None
     """None between two folders."""
+    incomplete: frozenset[Case] = frozenset()
+    """The cases with repeats that failed or are missing, on either side."""
+
+    @property
+    def redundant_metrics(self) -> set[str]:
+        """Those that only repeat another. The table has them, but they are shown only on request."""
+        return {"task_clock"} if any(one.metric == "cpu_seconds" for one in self.changes) else set()
 
     @cached_property
     def table(self) -> "pd.DataFrame":
@@ -80,46 +89,3 @@ class Comparison:
             for change in self.changes
         ]
         return [*headers.values(), *_OWN_COLUMNS], rows
-
-
-@dataclass(frozen=True)
-class Gate:
-    """Where each cell's change in one metric stands against a limit."""
-
-    metric: str
-    limit_pct: float
-    above: list[Change]
-    """Surely beyond the limit."""
-    undecided: list[Change]
-    """Not surely beyond it, but with an interval that reaches past it."""
-    within: list[Change]
-    untested: list[Case]
-
-    @property
-    def is_inconclusive(self) -> bool:
-        """Whether it neither failed nor may pass, as some cell or every cell escaped the test."""
-        return not self.above and (bool(self.untested) or not (self.within or self.undecided))
-
-
-def gate(comparison: Comparison, limit_pct: float, metric: str = SECONDS.name) -> Gate:
-    """Test each cell for a rise beyond the limit, as `significant` does for the smallest effect."""
-    if not 0 <= limit_pct < math.inf:
-        raise PerfkitError(f"--fail-above {limit_pct} is out of range; give per cent, 0 or more")
-    tested = [(one, one.ratio) for one in comparison.changes if one.metric == metric and one.ratio]
-    # A fall counts as no change, or it would lower the bar that the rises must pass.
-    rises = [ratio._replace(size=max(ratio.size, 0.0)) for _, ratio in tested]
-    above, undecided, within = [], [], []
-    for (one, ratio), is_sure in zip(tested, significant(rises, limit_pct), strict=True):
-        if is_sure:
-            above.append(one)
-        elif ratio.interval_pct()[1] > limit_pct:
-            undecided.append(one)
-        else:
-            within.append(one)
-    cases = {one.case for one, _ in tested}
-    untested = [
-        case
-        for case in comparison.expected
-        if case not in cases and (metric, case.jobs) != (SLOWDOWN.name, 1)
-    ]
-    return Gate(metric, limit_pct, above, undecided, within, untested)

@@ -2,8 +2,8 @@
 
 import math
 import statistics
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,14 +16,17 @@ from perfkit.results.derived import MEASURED, MODELLED, SummaryRow
 from perfkit.results.files import Folder
 from perfkit.results.measured import measure_run
 from perfkit.results.pairing import Pairing
-from perfkit.results.pairs import Contrast, MeasuredRun, mean_contrast, same_seeds, unpaired_contrast
-from perfkit.results.run import read_run
-from perfkit.results.statistics import LogRatio, significant
+from perfkit.results.pairs import Contrast, MeasuredRun, Pairs, mean_contrast, same_seeds, unpaired_contrast
+from perfkit.results.run import Run, read_run
+from perfkit.results.statistics import LogRatio, as_percent, significant
 from perfkit.results.summary import summary_rows
 
 # Code and heap layout alone move a program's time by a few per cent from one process to the next.
 DEFAULT_MIN_EFFECT_PCT = 5.0
 _FEWEST_FOR_A_SHIFT = 4
+# A few very slow runs widen the mean's interval as much as they move it. A gap this large is told even so.
+_PLAIN_GAP = math.log(1.25)
+_FLOAT_ERROR = 1e-9
 _MODEL_ROUNDING = 0.005  # Modelled rates are stored with two decimals.
 
 _RowPair = tuple[SummaryRow, SummaryRow]
@@ -43,6 +46,17 @@ class _Side(MeasuredRun):
         if not self.rows:
             raise PerfkitError(f"{folder} holds no samples yet; run its sweep first")
         self.cases = {case for case, _ in self.rows}
+        self.incomplete = _incomplete(run)
+
+
+def _incomplete(run: Run) -> set[Case]:
+    """The cases that lack a planned repeat, or one that --precision or --max-time added and that failed."""
+    taken = Counter(repeat.case for repeat in run.repeats)
+    failed = {repeat.case for repeat in run.failures}
+    for writer in run.writers:
+        if writer.manifest.settings.precision or writer.manifest.settings.max_time:
+            failed |= {repeat.case for repeat in writer.failures if repeat not in run.repeats}
+    return {case for case, asked in run.planned.items() if taken[case] < asked or case in failed}
 
 
 def compare(a: Folder, b: Folder | None = None, min_effect_pct: float = DEFAULT_MIN_EFFECT_PCT) -> Comparison:
@@ -72,7 +86,8 @@ def _of_columns(folder: Folder, min_effect_pct: float) -> Comparison:
     for old, new in rows:
         if old.source == new.source == MEASURED:
             contrast = side.contrast(old.case, new.case, new.metric)
-            changes.append(_change(new.case, old, new, contrast, [] if contrast.pairs else ["unpaired"]))
+            change = _change(new.case, old, new, contrast, [] if contrast.pairs else ["unpaired"])
+            changes.append(_with_mean(change, side.pairs(old.case, new.case, new.metric), min_effect_pct))
         elif old.source == new.source:
             changes.append(_change(new.case, old, new, _of_derived(old, new, has_same_seeds=True)))
     if not changes:
@@ -85,13 +100,18 @@ def _of_columns(folder: Folder, min_effect_pct: float) -> Comparison:
     warnings = [*_mismatches(rows), *_not_together(side, first, changes), *_doubts(changes)]
     if alone := len(set(expected) - {one.case for one in changes if one.metric == SECONDS.name}):
         warnings.append(f"{counted(alone, 'cell')} without a time of its own or of {first}: left out")
-    warnings += _slow_runs(side, first, changes, min_effect_pct)
+    incomplete = frozenset(
+        case for case in expected if {case, case._replace(workload=first)} & side.incomplete
+    )
+    warnings += [*_partly_measured(run, changes, incomplete), *_slow_runs(run, changes)]
     method = (
         "Intervals are 95 %, over pairs of repeats that were taken together. Values and changes are those "
         "of the middle half of the pairs, and exact counts those of all. A change is significant when it is "
         f"surely beyond {min_effect_pct:g} %, with false discoveries held to 5 % for each metric."
     )
-    return Comparison(Path(folder), Path(folder), changes, warnings, method, (run, run), expected, first)
+    return Comparison(
+        Path(folder), Path(folder), changes, warnings, method, (run, run), expected, first, incomplete
+    )
 
 
 def _of_folders(a: Folder, b: Folder, min_effect_pct: float) -> Comparison:
@@ -112,22 +132,32 @@ def _of_folders(a: Folder, b: Folder, min_effect_pct: float) -> Comparison:
             f"{a} and {b} have no cell in common; compare sweeps that share a column, values and jobs"
         )
     changes = _judged(changes, min_effect_pct)
+    timed_in_b = after.run.planned.keys() - after.run.skipped.keys()
     expected = [
         case
         for case in before.run.planned
-        if (other := pairing.counterpart(case)) in after.run.planned
-        and not (case in before.run.skipped and other in after.run.skipped)
+        if case not in before.run.skipped or pairing.counterpart(case) in timed_in_b
     ]
+    incomplete = frozenset(
+        case
+        for case in expected
+        if case in before.incomplete or pairing.counterpart(case) in after.incomplete
+    )
     warnings = [*pairing.confounders(), *pairing.warnings, *_mismatches(rows)]
     if alone := len(set(map(pairing.counterpart, before.values)) ^ set(after.values)):
         warnings.append(f"{counted(alone, 'cell')} timed in only one of the two: left out")
-    warnings += [*_doubts(changes), *_common_shift(changes)]
+    warnings += [
+        *_doubts(changes),
+        *_partly_measured(before.run, changes, incomplete),
+        *_common_shift(changes),
+    ]
     method = (
         "Intervals are 95 %, over repeats and the drift seen within each run; exact counts have no drift. "
         f"A change is significant when it is surely beyond {min_effect_pct:g} % plus any time lost to other "
         "work, with false discoveries held to 5 % for each metric."
     )
-    return Comparison(Path(a), Path(b), changes, warnings, method, (before.run, after.run), expected)
+    runs = before.run, after.run
+    return Comparison(Path(a), Path(b), changes, warnings, method, runs, expected, incomplete=incomplete)
 
 
 def _between_folders(before: _Side, after: _Side, old: SummaryRow, new: SummaryRow) -> Contrast:
@@ -158,6 +188,15 @@ def _change(
     flags = tuple(flag for flag in dict.fromkeys((*old.flags, *new.flags, *own_flags)) if flag != "unstable")
     low, high = ratio.interval_pct() if ratio else (None, None)
     return Change(case, old.metric, a, b, change_pct, old.source, flags, low, high, pairs=pairs, ratio=ratio)
+
+
+def _with_mean(change: Change, pairs: Pairs, min_effect_pct: float) -> Change:
+    """The middle half of the pairs is blind to a change in a few runs only, and the mean is not."""
+    typical, mean = change.ratio, mean_contrast(pairs).ratio if pairs else None
+    if typical is None or mean is None or mean == typical:
+        return change
+    allowed = max(math.log1p(min_effect_pct / 100), min(mean.reach(), typical.reach() + _PLAIN_GAP))
+    return replace(change, mean=mean, has_slow_runs=abs(mean.size - typical.size) > allowed + _FLOAT_ERROR)
 
 
 def _judged(changes: Sequence[Change], min_effect_pct: float) -> list[Change]:
@@ -219,15 +258,19 @@ def _not_together(side: _Side, first: str, changes: Sequence[Change]) -> Iterato
         )
 
 
-def _slow_runs(side: _Side, first: str, changes: Sequence[Change], min_effect_pct: float) -> Iterator[str]:
-    """The middle half of the pairs is blind to a change in a few runs only, and the mean is not."""
+def _partly_measured(run: Run, changes: Sequence[Change], incomplete: Collection[Case]) -> Iterator[str]:
+    if cases := [one.case for one in _times(changes) if one.case in incomplete]:
+        yield (
+            f"{counted(len(cases), 'cell')} with repeats that failed or are missing on a side, such as "
+            f"{run.manifest.describe(cases[0])}: compared by the other repeats, which no gate accepts"
+        )
+
+
+def _slow_runs(run: Run, changes: Sequence[Change]) -> Iterator[str]:
     for one in _times(changes):
-        if not (one.pairs and one.ratio) or one.significant:
-            continue
-        mean = mean_contrast(side.pairs(one.case._replace(workload=first), one.case, one.metric)).ratio
-        if mean and abs(mean.size - one.ratio.size) > max(mean.reach(), math.log1p(min_effect_pct / 100)):
+        if one.mean and one.has_slow_runs:
             yield (
-                f"{side.run.manifest.describe(one.case)}: the mean time changed by "
-                f"{100 * math.expm1(mean.size):+.0f} % and the typical time by {one.change_pct:+.0f} %, so "
+                f"{run.manifest.describe(one.case)}: the mean time changed by "
+                f"{as_percent(one.mean.size):+.0f} % and the typical time by {one.change_pct:+.0f} %, so "
                 "one column has more slow runs; samples.csv has them"
             )

@@ -177,21 +177,31 @@ def change_between(a: Estimate, b: Estimate, drifts: Iterable[float]) -> LogRati
 
 
 def significant(changes: Sequence[LogRatio], min_effect_pct: float) -> list[bool]:
-    """Which changes are surely larger than the smallest that matters, by Benjamini and Hochberg's rule.
+    """Which changes are surely larger than the smallest that matters, either way.
 
-    scipy.stats has the rule, but takes longer to import than all the rest of a comparison.
+    The test is two-sided, so that a significant change's interval lies wholly beyond the smallest effect.
     """
-    p_values = [_p_value(change, math.log1p(min_effect_pct / 100)) for change in changes]
+    return _discoveries([2 * _p_value(one._replace(size=abs(one.size)), min_effect_pct) for one in changes])
+
+
+def surely_above(changes: Sequence[LogRatio], limit_pct: float) -> list[bool]:
+    """Which changes are surely rises beyond the limit: by a one-sided test, and by their whole interval."""
+    found = _discoveries([_p_value(one, limit_pct) for one in changes])
+    return [sure and one.interval_pct()[0] > limit_pct for one, sure in zip(changes, found, strict=True)]
+
+
+def _discoveries(p_values: Sequence[float]) -> list[bool]:
+    """Benjamini and Hochberg's rule. scipy.stats has it, but takes longer to import than a comparison."""
     ranked = enumerate(sorted(p_values), 1)
     bar = max((p for rank, p in ranked if p <= FALSE_DISCOVERY_RATE * rank / len(p_values)), default=-1)
     return [p <= bar for p in p_values]
 
 
-def _p_value(change: LogRatio, smallest: float) -> float:
-    """Two-sided, so that a significant change's interval lies wholly beyond the smallest effect."""
+def _p_value(change: LogRatio, limit_pct: float) -> float:
+    """One-sided, for a rise beyond the limit."""
     from scipy.special import stdtr
 
-    excess = abs(change.size) - smallest - change.excused
+    excess = change.size - math.log1p(limit_pct / 100) - change.excused
     if excess <= 0:
         return 1.0
-    return 2 * float(stdtr(change.freedom, -excess / change.error)) if change.error else 0.0
+    return float(stdtr(change.freedom, -excess / change.error)) if change.error else 0.0

@@ -1,11 +1,14 @@
 import html
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
 from perfkit.cli import main
+from perfkit.report.changes import describe_changes
+from perfkit.results import compare
 from tests.report.folders import MACHINE, make_commands, make_folder
 
 
@@ -61,6 +64,7 @@ def test_the_table_fits_80_columns_and_has_a_key_to_its_flags(tmp_path, capsys):
         (["--min-effect", "-1"], "out of range"),
         (["--fail-above", "nan"], "--fail-above nan is out of range"),
         (["--metric", "joules"], "give --metric one of seconds"),
+        (["--metric", "median_seconds"], "'median_seconds' is not among the metrics compared"),
     ],
 )
 def test_bad_flags_are_refused_and_nothing_is_lost(folders, tmp_path, monkeypatch, capsys, flags, message):
@@ -96,7 +100,7 @@ def test_one_folder_sets_its_columns_against_the_first_and_draws(tmp_path, capsy
     ("factor", "options", "status", "said"),
     [
         (1.2, {}, 3, "Gate failed: seconds surely rose by more than 10 % in 2 of 2 cells"),
-        (1.07, {}, 0, "Gate passed: seconds rose by no more than 10 % in 2 of 2 cells"),
+        (1.07, {}, 0, "seconds rose by no more than 10 % in 2 of 2 cells"),
         (0.5, {}, 0, "Gate passed: "),
         (1.1, {"extra": scattered}, 0, "more than 10 % is not ruled out in 2 of 2 cells"),
         (2.0, {"repeats": 1}, 2, "could not be tested in 2 of 2 cells"),
@@ -118,6 +122,90 @@ def test_a_gate_fails_on_a_sure_rise_and_never_passes_untested(
         ]
     assert main(["compare", *folders, "--fail-above", "10", "--no-figures"]) == status
     assert said in capsys.readouterr().err
+
+
+def gated(capsys, *folders):
+    status = main(["compare", *map(str, folders), "--fail-above", "5", "--no-figures"])
+    return status, capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("repeats", "status", "said"), [(6, 0, "not ruled out"), (60, 3, "Gate failed")])
+def test_a_version_that_is_mostly_faster_but_slower_in_total_is_never_within_the_limit(
+    tmp_path, capsys, repeats, status, said
+):
+    def pausing(key):
+        return {"seconds": 0.5 + 10 * (key.repeat % 6 == 0)} if key.algorithm == "new" else {}
+
+    found, told = gated(capsys, columns(tmp_path, 1, repeats=repeats, extra=pausing))
+    assert found == status and said in told and "(typical -50 to -50 %, mean " in told
+    assert re.search(r"mean time changed by \+11\d % and the typical time by -50 %", told)
+
+
+def test_a_pass_says_typical_only_of_pairs(tmp_path, capsys):
+    folder = columns(tmp_path, 1)
+    assert "Gate passed: typical seconds rose" in gated(capsys, folder)[1]
+    assert "Gate passed: seconds rose" in gated(capsys, folder, folder)[1]
+
+
+def test_an_interval_wholly_above_the_limit_never_passes(tmp_path, capsys):
+    def one_slower(key):
+        return {"seconds": (1.3, 1.5, 1.8)[key.repeat]} if (key.algorithm, key.n) == ("new", 0) else {}
+
+    def among(cells):
+        plan = {"params": {"n": tuple(range(cells))}, "repeats": 3, "noise": 0, "extra": one_slower}
+        return columns(tmp_path / str(cells), 1, **plan)
+
+    def gate_at_0(folder):
+        return main(["compare", folder, "--fail-above", "0", "--no-figures"])
+
+    assert gate_at_0(among(2)) == 3  # Its p-value is 0.024, so a two-sided test would miss it.
+    assert gate_at_0(among(10)) == 2
+    assert "with --precision settles it" in capsys.readouterr().err
+
+
+def test_a_column_that_b_lacks_is_untested(tmp_path, capsys):
+    both, one = columns(tmp_path / "both", 1), columns(tmp_path / "one", 1, ("old",))
+    status, told = gated(capsys, both, one)
+    assert status == 2 and "could not be tested in 1 of 2 cells (new, jobs=1)" in told
+    assert gated(capsys, one, both)[0] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plan", [["--repeats", "10"], ["--repeats", "2", "--precision", "1"]])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_column_that_fails_in_later_repeats_is_untested(tmp_path, monkeypatch, capsys, plan, order):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "late.sh").write_text("echo >> runs; [ $(wc -l < runs) -lt 6 ]")
+    first, second = ["true", "sh late.sh"][::order]
+    quick = ["--jobs", "1", "--counters", "none", "--no-figures", "--out", "out"]
+    main(["concurrency", "--command", first, "--command", second, *plan, *quick])
+    assert "±0 %" not in capsys.readouterr().err
+    for folders in (["out"], ["out", "out"]):
+        status, told = gated(capsys, *folders)
+        assert status == 2 and "1 cell with repeats that failed or are missing" in told
+
+
+def test_a_wide_table_is_split_under_sub_headings(tmp_path, monkeypatch, capsys):
+    params = {"elements": (1048576, 2097152), "distribution": ("nearly-sorted", "uniform"), "unroll": (1, 8)}
+    folder = columns(tmp_path, 1.2, ("./build/old-sort", "./build/new-sort"), params=params)
+    monkeypatch.setattr("perfkit.cli.compare.table_width", lambda: 70)
+    assert main(["compare", folder, "--no-figures"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    rows = [line for line in lines if "+20*" in line]
+    assert len(rows) == 8 and max(map(len, rows)) <= 70
+    assert "Time: ./build/new-sort, elements=2097152" in lines
+
+
+def test_time_comes_last_cpu_time_once_and_a_great_fall_is_not_total(tmp_path, capsys):
+    def counts(key):
+        return {"cpu_seconds": 6.34 if key.algorithm == "old" else 669e-6}
+
+    comparison = compare(columns(tmp_path, 1.2, extra=counts))
+    (cpu,) = (one for one in comparison.changes if one.metric == "cpu_seconds")
+    comparison.changes.append(replace(cpu, metric="task_clock"))
+    tables = describe_changes(comparison, ["seconds", "task_clock"], 80).tables
+    assert [table.title for table in tables] == ["CPU time", "Time"]
+    assert tables[0].rows[0][4:6] == ["-99.99*", "-99.99 to -99.99"]
 
 
 def test_a_gate_on_another_metric_leaves_the_time_alone(tmp_path, capsys):
