@@ -67,7 +67,7 @@ def test_a_recipe_works_in_a_copy_of_the_source(heading, folder, row, tmp_path):
     assert ("Minor faults, %" in (tmp_path / folder / "report.html").read_text()) == (folder == "metric")
 
 
-@pytest.mark.parametrize(("page", "folders"), [("workloads.md", 3), ("python.md", 2)])
+@pytest.mark.parametrize(("page", "folders"), [("workloads.md", 4), ("python.md", 2)])
 def test_the_examples_of_a_page_run(page, folders, tmp_path, monkeypatch):
     pytest.importorskip("sklearn")
     monkeypatch.chdir(tmp_path)

@@ -67,7 +67,7 @@ def assert_main_job_runs(command, cwd, package_under):
     assert Path(found.strip()).is_relative_to(package_under)
     example = Path(found.strip()).with_name("examples") / "chase.c"  # It includes the shipped header.
     flags = "--param kib=1 --jobs 1 --repeats 1 --counters none --no-figures --out chase"
-    run(*command, "--workload", f"{example}:chase", *flags.split(), cwd=cwd)
+    run(*command, "--workload", f"{example}:chase", "--command", "true", *flags.split(), cwd=cwd)
 
 
 def test_a_wheel_runs_anywhere_and_its_build_leaves_the_checkout_working(checkout, python, tmp_path):

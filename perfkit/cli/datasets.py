@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from perfkit.api.console import print_table, say
+from perfkit.api.console import print_line, print_table, say
 from perfkit.cli import help_with
 from perfkit.cli._data import add_read_arguments, read_options
 from perfkit.datasets import Dataset, load_dataset
@@ -74,12 +74,12 @@ def _get(args: argparse.Namespace) -> None:
             raise PerfkitError(f"there is no data set {name!r}; {suggest_name(name)}")
     for entry in map(find_entry, names):
         if entry is None:
-            print(f"{SYNTHETIC_NAME}: generated whenever it is used")
+            print_line(f"{SYNTHETIC_NAME}: generated whenever it is used")
             continue
         dataset = adopt(entry, args.origin, say) if args.origin else obtain(entry, say, again=args.again)
         for note in dataset.notes:
             say(note)
-        print(f"{dataset.name}: {shape_text(dataset.points.shape)} in {cached_path(entry.name)}")
+        print_line(f"{dataset.name}: {shape_text(dataset.points.shape)} in {cached_path(entry.name)}")
 
 
 def _describe(args: argparse.Namespace) -> None:
@@ -90,7 +90,7 @@ def _describe(args: argparse.Namespace) -> None:
         _print_points(load_dataset(args.source, options=read_options(args), say=say))
     else:
         origin = "" if entry.downloads else " --from PATH"
-        print(f"Not here yet: run `perfkit datasets get {entry.name}{origin}`.")
+        print_line(f"Not here yet: run `perfkit datasets get {entry.name}{origin}`.")
 
 
 def _print_entry(entry: CatalogueEntry) -> None:
@@ -104,16 +104,16 @@ def _print_entry(entry: CatalogueEntry) -> None:
         ("checksums", ", ".join(entry.checksums) or "none known"),
         ("remark", entry.remark),
     ]
-    print(f"{entry.name}: {entry.title}")
+    print_line(f"{entry.name}: {entry.title}")
     for label, text in facts:
         if text:
-            print(f"  {label:<10} {text}")
+            print_line(f"  {label:<10} {text}")
 
 
 def _print_points(dataset: Dataset) -> None:
     for note in dataset.notes:
         say(note)
-    print(f"{dataset.name}: {shape_text(dataset.points.shape)}, checksum {dataset.checksum}")
+    print_line(f"{dataset.name}: {shape_text(dataset.points.shape)}, checksum {dataset.checksum}")
     columns = dataset.points[:, :_SHOWN_COLUMNS].T
     rows = [
         (str(number), *(f"{value:.8g}" for value in (values[0], values.min(), values.mean(), values.max())))
