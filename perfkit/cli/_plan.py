@@ -66,7 +66,7 @@ def add_plan_arguments(parser: argparse.ArgumentParser, study: str | None) -> No
         "--algorithms",
         metavar="LIST",
         action="append",
-        help="standard,tie,norm (the default, unless a workload or command is given), fast, greedy, tie+skip, ...",
+        help="standard,tie,norm (the default, if no other column is given), fast, greedy, tie+skip, ...",
     )
     add(
         "--workload",
