@@ -15,7 +15,7 @@ from perfkit.workloads import Workload
 class FileWatch:
     """A series' files reach the journal with its first repeat, so one that only fails may be mended.
 
-    A file that has been written by then, by any column or its --prepare, is output and is not watched.
+    A file that the warm-ups wrote, those of any column, is output and is not watched.
     """
 
     def __init__(self, folder: Path, journal: Journal, workloads: Mapping[str, Workload]) -> None:
@@ -24,6 +24,7 @@ class FileWatch:
         self._found: defaultdict[Series, set[str]] = defaultdict(set)
         self._watched: defaultdict[Series, set[str]] = defaultdict(set)
         self._digests: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        self._recorded: defaultdict[str, set[str]] = defaultdict(set)
 
     def add(self, series: Series, files: Iterable[str]) -> None:
         """Take in the files that a warm-up used."""
@@ -31,19 +32,31 @@ class FileWatch:
 
     def vouch_for(self, series: Series) -> None:
         """Call before a repeat is stored. Raises PerfkitError if it may have run on other files."""
-        name, found = series.workload, self._found.pop(series, set())
-        digests = self._digests[name]
-        # A worker keeps the modules that it has loaded, so those matter only after a warm-up.
-        for key in found | (self._watched[series] if self._workloads[name].is_program else set()):
-            if (known := digests.get(key) or self._earlier[name].get(key)) and known != digest_now(key):
+        while self._found:
+            self._watch(*self._found.popitem())
+        name, watched = series.workload, self._watched[series]
+        if self._workloads[name].is_program:  # Otherwise a worker keeps what it loaded for the warm-up.
+            self._refuse_changed(name, watched)
+        if new := sorted(watched - self._recorded[name]):
+            self._journal.add_files(name, {key: self._digests[name][key] for key in new})
+            self._recorded[name].update(new)
+
+    def _watch(self, series: Series, keys: set[str]) -> None:
+        self._refuse_changed(series.workload, keys)
+        digests = self._digests[series.workload]
+        digests.update(
+            {key: digest_now(key) for key in keys - digests.keys() if self._is_input(path_of(key))}
+        )
+        self._watched[series] |= keys & digests.keys()
+
+    def _refuse_changed(self, name: str, keys: Iterable[str]) -> None:
+        for key in keys:
+            known = self._digests[name].get(key) or self._earlier[name].get(key)
+            if known and known != digest_now(key):
                 raise PerfkitError(
-                    f"{path_of(key)} changed after the first samples of {name} were taken; those are kept, "
+                    f"{path_of(key)} changed after {name} was first run; the samples from before are kept, "
                     "so put it back to resume, or give --out another folder"
                 )
-        self._watched[series].update(key for key in found if key in digests or self._is_input(path_of(key)))
-        if new := {key: digest_now(key) for key in sorted(self._watched[series] - digests.keys())}:
-            self._journal.add_files(name, new)
-            digests.update(new)
 
     @functools.cached_property
     def _earlier(self) -> dict[str, dict[str, str]]:

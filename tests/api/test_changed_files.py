@@ -130,7 +130,7 @@ def test_a_program_that_changes_during_a_sweep_stops_it_and_keeps_the_earlier_sa
     script("prog", "true")
     script("wrapper", "./prog; echo >> runs; test $(wc -l < runs) != 4 || echo true >> prog")
     assert command("--command ./wrapper --repeats 9 --prepare true") == 2
-    assert "prog changed after the first samples of ./wrapper" in capsys.readouterr().err
+    assert "prog changed after ./wrapper was first run" in capsys.readouterr().err
     assert len(read_run(only_folder()).repeats) == 2
 
 

@@ -16,6 +16,7 @@ from perfkit.results import read_run
 from tests.api.running import command, lines_of, measure, only_folder
 
 
+@pytest.mark.slow
 def test_closures_lambdas_and_commands_run_in_pinned_workers_in_the_order_given():
     captured = np.arange(4)
 

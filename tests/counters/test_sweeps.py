@@ -15,6 +15,8 @@ from tests.counters.scripted_pmu import ScriptedPmu, haswell_with_smt, zen
 
 IN_EACH_WORKER = """
 import pathlib, pickle
+
+pytestmark = pytest.mark.slow
 installation = pickle.loads(pathlib.Path(__file__).with_name("pmu").read_bytes()).installed()
 installation.__enter__()
 """
@@ -59,7 +61,6 @@ def test_on_haswell_with_smt_both_passes_run_the_same_seeds_and_every_ratio_is_m
     assert {summary[metric].source for metric in [*expected, "ghz"]} == {"measured"}
 
 
-@pytest.mark.slow
 def test_multiplexing_and_a_ratio_of_tiny_counts_are_flagged_in_the_summary(sweep_on):
     pmu = ScriptedPmu(share=0.5)
     pmu.rates |= {pmus.LLC_LOADS: 18, pmus.LLC_MISSES: 6}

@@ -15,6 +15,8 @@ from tests.model.folders import model, rows_of, timed
 from tests.model.problems import needs_valgrind
 from tests.results.folders import rebuild, summarise
 
+pytestmark = pytest.mark.slow
+
 MACHINE = "sockets=2,cores=500,l1=4K/4,l2=16K/8,llc=1M/16"
 CROWD = 999  # More jobs than any host can time.
 

@@ -26,8 +26,8 @@ COMMANDS = (RELEASED / "commands.txt").read_text().splitlines()
 FLAGS = dict(line.split(": ") for line in (RELEASED / "flags.txt").read_text().splitlines())
 # Other tests run these, with a scheduler or with the data that they need.
 ONLY_PARSED = re.compile(r"slurm|datasets get|--datasets MGT")
-# These take minutes, so they stop before the first sample; tests/cli runs the main job on a smaller grid.
-ONLY_PREPARED = re.compile(r"--jobs 1\.\.10(?!.*--dry-run)|--counters model")
+# These take minutes, so they stop before the first sample; other tests run them on a smaller grid.
+ONLY_PREPARED = re.compile(r"--jobs 1\.\.10(?!.*--dry-run)|--counters model|examples.sklearn")
 FORMAT_1 = Path(__file__).parents[1] / "results" / "format-1"
 
 

@@ -84,6 +84,7 @@ def runs():
 
 @pytest.mark.usefixtures("_where_format_1_was_begun")
 class TestAnUnfinishedFolderOfFormat1:
+    @pytest.mark.slow
     def test_resumes_under_the_command_that_began_it_and_its_default_name(self):
         before = runs()
         for arguments in COMMANDS:

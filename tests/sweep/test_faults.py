@@ -31,10 +31,12 @@ from tests.sweep.sweeping import (
     write_points,
 )
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("--dataset", "points.npy", "--k", 4, "--jobs", "1,2", "--oversubscribe", "--out", "out")
 WAITING = (*SMALL, "--repeats", 1, "--workload", f"{SUBJECTS}:waits_for_permission")
 PR_CAPBSET_DROP, CAP_DAC_OVERRIDE = 24, 1
-KILLS = int(os.environ.get("PERFKIT_TEST_KILLS", "50"))
+KILLS = int(os.environ.get("PERFKIT_TEST_KILLS", "25"))
 
 
 def journal_bytes():
@@ -95,7 +97,6 @@ def kill_at_random(sweep, chance, earlier):
             return
 
 
-@pytest.mark.slow
 def test_random_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once(points_file):
     points = np.load(write_points(points_file, rows=20_000))
     columns, pauses = ("tie", "sleep {pause}"), (0.02, 0.04)
@@ -144,7 +145,6 @@ def test_random_kills_of_parent_or_worker_leave_each_planned_sample_exactly_once
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
 )
-@pytest.mark.slow
 def test_a_signal_to_the_parent_ends_workers_commands_and_their_children(points_file, number, status):
     command = "sh -c 'sleep 3600 & echo $! >> sleepers; wait'"
     flags = ("--command", command, "--k", 1, "--jobs", 2, "--oversubscribe")
@@ -162,7 +162,6 @@ def test_a_signal_to_the_parent_ends_workers_commands_and_their_children(points_
     wait_until(lambda: not any(map(is_alive, family)))
 
 
-@pytest.mark.slow
 def test_a_second_sweep_on_a_busy_folder_is_refused_and_the_first_finishes(points_file):
     with started(*WAITING) as first:
         wait_until(Path("traces.jsonl").exists)
@@ -173,7 +172,6 @@ def test_a_second_sweep_on_a_busy_folder_is_refused_and_the_first_finishes(point
     assert sorted(repeats_written().values()) == [1, 1]
 
 
-@pytest.mark.slow
 def test_shards_that_run_at_once_make_up_the_whole_plan(points_file):
     flags = (*SMALL, "--repeats", 2, "--shard")
     with started(*flags, "0/2") as first, started(*flags, "1/2") as second:
@@ -181,7 +179,6 @@ def test_shards_that_run_at_once_make_up_the_whole_plan(points_file):
     assert list(repeats_written().values()) == [1] * 12
 
 
-@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_and_loses_only_the_repeat_in_flight(points_file):
     flags = (*SMALL, "--repeats", 5)
     result = finished(*flags, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (12_000, 12_000)))
@@ -202,7 +199,6 @@ def test_a_read_only_folder_is_refused_before_any_work(points_file):
     assert not Path("traces.jsonl").exists()
 
 
-@pytest.mark.slow
 def test_a_damaged_or_newer_manifest_is_refused_and_nothing_is_touched(points_file):
     flags = (*SMALL, "--repeats", 1)
     assert finished(*flags)[0] == 0

@@ -10,6 +10,8 @@ from perfkit.results import read_run, summary_rows
 from perfkit.sweep.runner import measure_sweep
 from tests.sweep.sweeping import children, is_alive, small_plan, sweep_of, traces, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def timed(outcome):
     return sorted((case.values["k"], case.jobs, number) for case, number in read_run(outcome.folder).repeats)
@@ -53,14 +55,12 @@ def test_a_crash_names_its_signal_and_its_place(points_file):
     assert all("signal 11" in text and "subjects.py" in text for text in outcome.failures.values())
 
 
-@pytest.mark.slow
 def test_a_worker_that_dies_before_the_barrier_is_replaced_and_its_repeat_tried_again(points_file):
     outcome = sweep_of("dies_once", points_file, jobs=(2,))
     assert points_file.with_name("happened").exists()
     assert (timed(outcome), outcome.failures) == ([(4, 2, 0), (4, 2, 1)], {})
 
 
-@pytest.mark.slow
 def test_a_worker_killed_between_rounds_is_reported_and_costs_no_sample(points_file):
     others, told = set(children(os.getpid())), []
 
@@ -76,7 +76,6 @@ def test_a_worker_killed_between_rounds_is_reported_and_costs_no_sample(points_f
     assert (outcome.measured, outcome.failures) == (3, {})
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("subject", ["hangs_before_the_barrier", "hangs_in_the_run"])
 def test_a_hung_job_is_named_and_killed_and_the_sweep_goes_on(points_file, subject):
     outcome = sweep_of(subject, points_file, jobs=(2,), timeout=5)

@@ -18,6 +18,8 @@ from perfkit.sweep.runner import measure_sweep
 from perfkit.sweep.schedule import job_seed
 from tests.sweep.sweeping import SUBJECTS, children, small_plan, sweep_of, traces, write_points
 
+pytestmark = pytest.mark.slow
+
 
 def test_each_job_is_one_pinned_single_threaded_process_for_the_whole_sweep(points_file):
     affinity, others = os.sched_getaffinity(0), children(os.getpid())
@@ -61,7 +63,6 @@ def test_a_quick_job_waits_at_the_barrier_and_then_keeps_running_until_the_slow_
     assert 0 < read_run(outcome.folder).samples[1]["overlap"] <= 1
 
 
-@pytest.mark.slow
 def test_samples_hold_the_work_of_their_own_data_and_seed_whatever_the_job_count(points_file):
     larger = write_points(points_file.with_name("larger.npy"), rows=50_000)  # More than one message.
     outcome = measure_sweep(prepare(small_plan(points_file, larger, k=(16,), seed=5)))
