@@ -13,10 +13,10 @@ from tests.counters import scripted_pmu as pmus
 from tests.counters.hosts import AMD, make_host
 from tests.counters.scripted_pmu import ScriptedPmu, haswell_with_smt, zen
 
+pytestmark = pytest.mark.slow
+
 IN_EACH_WORKER = """
 import pathlib, pickle
-
-pytestmark = pytest.mark.slow
 installation = pickle.loads(pathlib.Path(__file__).with_name("pmu").read_bytes()).installed()
 installation.__enter__()
 """
