@@ -140,8 +140,13 @@ class Launcher:
         return line
 
     def _stderr_tail(self) -> str:
-        start = max(0, os.fstat(self._stderr.fileno()).st_size - _STDERR_TAIL_BYTES)
-        return os.pread(self._stderr.fileno(), _STDERR_TAIL_BYTES, start).decode(errors="replace").strip()
+        return tail_of(self._stderr.fileno(), _STDERR_TAIL_BYTES)
+
+
+def tail_of(descriptor: int, most_bytes: int) -> str:
+    """The end of an open file, as text. The offset of whoever writes to it is left alone."""
+    start = max(0, os.fstat(descriptor).st_size - most_bytes)
+    return os.pread(descriptor, most_bytes, start).decode(errors="replace").strip()
 
 
 def _request(invocation: Invocation) -> bytes:

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from perfkit.counters.launcher import tail_of
 from perfkit.results import Note, notes
 
 _BOOT = Path(__file__).resolve().with_name("_boot.py")
@@ -77,8 +78,7 @@ class WorkerProcess:
 
     def stderr(self) -> str:
         """The end of what the worker has written since `forget_stderr`."""
-        start = max(0, os.fstat(self._stderr).st_size - _STDERR_TAIL_BYTES)
-        return os.pread(self._stderr, _STDERR_TAIL_BYTES, start).decode(errors="replace").strip()
+        return tail_of(self._stderr, _STDERR_TAIL_BYTES)
 
     def forget_stderr(self) -> None:
         os.ftruncate(self._stderr, 0)
